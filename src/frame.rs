@@ -1,0 +1,133 @@
+//! A periodic box with positions in it.
+
+use serde::{Deserialize, Serialize};
+
+pub type Vector3 = [f64; 3];
+
+pub fn dot(a: Vector3, b: Vector3) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+pub fn difference(a: Vector3, b: Vector3) -> Vector3 {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+/// a + factor · b
+pub fn add_scaled(a: Vector3, factor: f64, b: Vector3) -> Vector3 {
+    [a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]]
+}
+
+/// An upper triangular matrix, the shape of LAMMPS's box matrix and of its inverse.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Triangular {
+    pub diagonal: Vector3,
+    /// xy, xz, yz
+    pub upper: Vector3,
+}
+
+impl Triangular {
+    pub fn times(&self, [x, y, z]: Vector3) -> Vector3 {
+        let ([xx, yy, zz], [xy, xz, yz]) = (self.diagonal, self.upper);
+        [xx * x + xy * y + xz * z, yy * y + yz * z, zz * z]
+    }
+
+    pub fn inverse(&self) -> Self {
+        let ([xx, yy, zz], [xy, xz, yz]) = (self.diagonal, self.upper);
+        Self {
+            diagonal: [1.0 / xx, 1.0 / yy, 1.0 / zz],
+            upper: [-xy / (xx * yy), (xy * yz - yy * xz) / (xx * yy * zz), -yz / (yy * zz)],
+        }
+    }
+
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self {
+            diagonal: self.diagonal.map(|value| value * factor),
+            upper: self.upper.map(|value| value * factor),
+        }
+    }
+}
+
+/// A periodic box in LAMMPS's convention. It keeps the bounds, so that it restores bit for bit.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Cell {
+    pub low: Vector3,
+    pub high: Vector3,
+    /// xy, xz, yz
+    pub tilt: Vector3,
+}
+
+impl Cell {
+    pub fn orthogonal(lengths: Vector3) -> Self {
+        Self { low: [0.0; 3], high: lengths, tilt: [0.0; 3] }
+    }
+
+    /// The cell with the lengths and angles of three edges that point anywhere.
+    pub fn from_edges([a, b, c]: [Vector3; 3]) -> Self {
+        let xx = dot(a, a).sqrt();
+        let (xy, xz) = (dot(a, b) / xx, dot(a, c) / xx);
+        let yy = (dot(b, b) - xy * xy).sqrt();
+        let yz = (dot(b, c) - xy * xz) / yy;
+        let zz = (dot(c, c) - xz * xz - yz * yz).sqrt();
+        Self { tilt: [xy, xz, yz], ..Self::orthogonal([xx, yy, zz]) }
+    }
+
+    /// Its columns are the edges.
+    pub fn matrix(&self) -> Triangular {
+        Triangular { diagonal: difference(self.high, self.low), upper: self.tilt }
+    }
+
+    pub fn volume(&self) -> f64 {
+        self.matrix().diagonal.iter().product()
+    }
+
+    /// The distances between opposite faces.
+    pub fn widths(&self) -> Vector3 {
+        let Triangular { diagonal: [xx, yy, zz], upper: [xy, xz, yz] } = self.matrix().inverse();
+        [[xx, xy, xz], [0.0, yy, yz], [0.0, 0.0, zz]].map(|row| 1.0 / dot(row, row).sqrt())
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let positive = |value: &f64| value.is_normal() && *value > 0.0;
+        self.matrix().diagonal.iter().all(positive)
+            && self.widths().iter().all(positive)
+            && positive(&self.volume())
+    }
+
+    /// Scales every length about the origin.
+    pub fn scaled(&self, factor: f64) -> Self {
+        let scale = |values: Vector3| values.map(|value| value * factor);
+        Self { low: scale(self.low), high: scale(self.high), tilt: scale(self.tilt) }
+    }
+
+    pub fn position(&self, fractional: Vector3) -> Vector3 {
+        add_scaled(self.low, 1.0, self.matrix().times(fractional))
+    }
+
+    /// How many of each edge to take from `separation` to reach its nearest image.
+    pub fn crossings(&self, separation: Vector3) -> Vector3 {
+        self.matrix().inverse().times(separation).map(f64::round)
+    }
+
+    pub fn nearest_image(&self, separation: Vector3) -> Vector3 {
+        difference(separation, self.matrix().times(self.crossings(separation)))
+    }
+}
+
+/// Positions may lie outside the cell.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Frame {
+    pub cell: Cell,
+    pub positions: Vec<Vector3>,
+}
+
+impl Frame {
+    /// Positions in units of the edges, not wrapped.
+    pub fn fractional(&self) -> impl ExactSizeIterator<Item = Vector3> + '_ {
+        let inverse = self.cell.matrix().inverse();
+        self.positions.iter().map(move |&at| inverse.times(difference(at, self.cell.low)))
+    }
+
+    pub fn select(&self, indices: &[usize]) -> Self {
+        Self { cell: self.cell, positions: indices.iter().map(|&i| self.positions[i]).collect() }
+    }
+}

@@ -1,0 +1,15 @@
+//! Limits on input, far above real use, so that a damaged file is refused quickly.
+
+pub const PARTICLES: usize = 100_000_000;
+pub const LINE_BYTES: usize = 1 << 20;
+/// For files that are read whole: TOML, decks and potentials.
+pub const SCRIPT_BYTES: u64 = 64 << 20;
+pub const INCLUDE_DEPTH: usize = 16;
+pub const DECK_COMMANDS: usize = 1_000_000;
+/// A gzip file may grow to this many times its size, plus [`DECOMPRESSION_SLACK`].
+pub const DECOMPRESSION_RATIO: u64 = 100;
+pub const DECOMPRESSION_SLACK: u64 = 256 << 20;
+/// Mean number of neighbours within a cutoff.
+pub const NEIGHBORS: f64 = 2000.0;
+/// The largest nucleus size or target in a fit.
+pub const NUCLEUS_SIZE: f64 = 1e7;

@@ -1,0 +1,51 @@
+//! Pair search in time linear in the particle count.
+//!
+//! [`PairList`] is one flat half list with no ghost atoms. [`NearPairs`] filters it by a cutoff and
+//! keeps the separations. Both find only a pair's nearest image, so a box that is narrower than
+//! twice the range is first repeated: see [`Supercell`].
+
+mod list;
+mod near;
+mod supercell;
+
+pub use list::{PairList, spatial_order};
+pub use near::{NearPairs, PairBlock};
+pub use supercell::Supercell;
+
+/// Per-atom arrays end with this many rows, which the padding of a last vector points at.
+pub const SPARE_ATOMS: usize = 2;
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{gas, plain_pairs, seeded};
+    use crate::vector::{Simd, Width, dispatch, fixed_point};
+
+    proptest! {
+        #![proptest_config(seeded(40))]
+        #[test]
+        fn finds_the_pairs_that_a_double_loop_finds(
+            seed: u64,
+            count in 1_usize..150,
+            lengths in [0.9..9.0, 0.9..9.0, 0.9..9.0],
+            tilt in [-0.45..0.45, -0.45..0.45, -0.45..0.45],
+        ) {
+            let frame = gas(seed, count, lengths, tilt);
+            let expected = plain_pairs(&frame, 1.0).len();
+            let supercell = Supercell::new(&frame.cell, count, 1.0).unwrap();
+            let cell = supercell.cell(&frame.cell);
+            let original: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
+            let mut rows = Vec::new();
+            supercell.coordinates::<f64>(&original, &mut rows);
+            let fixed: Vec<_> = rows.iter().map(|row| row.map(fixed_point)).collect();
+            for (_, level) in Width::available() {
+                let (mut list, mut near) = (PairList::default(), NearPairs::<f64>::default());
+                list.build(level, &cell, &fixed[..fixed.len() - SPARE_ATOMS], 1.0).unwrap();
+                dispatch!(level, simd => near.filter(simd, &list, &cell, &rows, 1.0));
+                prop_assert_eq!(2 * near.pairs().count(), expected * supercell.copies());
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Vector lanes for kernels that are written once, for any width and both precisions.
+//!
+//! Lanes run across pairs. Data of one atom are rows of four numbers, which are loaded whole and
+//! transposed in registers: that is faster than the hardware's gather.
+//!
+//! Everything that a kernel calls is `#[inline(always)]`, closures too. A function that is not
+//! inlined is compiled without the instruction set that [`dispatch`] chose, and is many times slower.
+
+mod real;
+mod rows;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+pub use fearless_simd::prelude::*;
+pub use fearless_simd::{Level, Simd};
+pub use real::{Lanes, Real, fixed_point};
+pub use rows::Atoms;
+use serde::{Deserialize, Serialize};
+
+/// The most lanes that any vector has. Buffers are padded by this much.
+pub const MAX_LANES: usize = 16;
+
+/// An instruction set to run the kernels with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Width {
+    Avx512,
+    Avx2,
+    Neon,
+    Plain,
+}
+
+impl Width {
+    /// Every width that this CPU has, fastest first.
+    pub fn available() -> impl Iterator<Item = (Self, Level)> {
+        [Self::Avx512, Self::Avx2, Self::Neon, Self::Plain]
+            .into_iter()
+            .filter_map(|width| Some((width, width.level()?)))
+    }
+
+    pub fn best() -> (Self, Level) {
+        Self::available().next().unwrap_or((Self::Plain, Level::fallback()))
+    }
+
+    /// `None` if this CPU lacks it.
+    pub fn level(self) -> Option<Level> {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => Level::new().as_avx512().map(Level::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => Level::new().as_avx2().map(Level::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon => Level::new().as_neon().map(Level::Neon),
+            Self::Plain => Some(Level::fallback()),
+            _ => None,
+        }
+    }
+}
+
+/// Compiles `$kernel` once for each [`Width`] and runs the one for `$level`.
+macro_rules! dispatch {
+    ($level:expr, $simd:ident => $kernel:expr) => {
+        match $level {
+            #[cfg(target_arch = "x86_64")]
+            $crate::vector::Level::Avx512($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            #[cfg(target_arch = "x86_64")]
+            $crate::vector::Level::Avx2($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            #[cfg(target_arch = "aarch64")]
+            $crate::vector::Level::Neon($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            _ => {
+                let $simd = fearless_simd::Fallback::new();
+                $kernel
+            }
+        }
+    };
+}
+pub(crate) use dispatch;
+
+#[inline(always)]
+pub fn splat<R: Real, S: Simd>(simd: S, value: f64) -> Lanes<R, S> {
+    Lanes::<R, S>::splat(simd, R::of(value))
+}
+
+#[inline(always)]
+pub fn load<V: SimdBase<S>, S: Simd>(simd: S, values: &[V::Element], at: usize) -> V {
+    V::from_slice(simd, &values[at..at + V::LEN])
+}
+
+#[inline(always)]
+pub fn store<V: SimdBase<S>, S: Simd>(lanes: V, values: &mut [V::Element], at: usize) {
+    lanes.store_slice(&mut values[at..at + V::LEN]);
+}
+
+#[inline(always)]
+pub fn dot<V: SimdFloat<S>, S: Simd>(a: [V; 3], b: [V; 3]) -> V {
+    a[0].mul_add(b[0], a[1].mul_add(b[1], a[2] * b[2]))
+}
+
+#[inline(always)]
+pub fn scale<V: SimdFloat<S>, S: Simd>(a: [V; 3], factor: V) -> [V; 3] {
+    [a[0] * factor, a[1] * factor, a[2] * factor]
+}
+
+/// An upper triangular matrix, the same in every lane.
+#[derive(Clone, Copy)]
+pub struct Matrix<R: Real, S: Simd>([Lanes<R, S>; 6]);
+
+impl<R: Real, S: Simd> Matrix<R, S> {
+    /// `upper` is xy, xz, yz.
+    #[inline(always)]
+    pub fn new(simd: S, diagonal: [f64; 3], upper: [f64; 3]) -> Self {
+        let mut entries = [splat::<R, S>(simd, 0.0); 6];
+        for k in 0..3 {
+            entries[k] = splat::<R, S>(simd, diagonal[k]);
+            entries[k + 3] = splat::<R, S>(simd, upper[k]);
+        }
+        Self(entries)
+    }
+
+    #[inline(always)]
+    pub fn times(&self, [x, y, z]: [Lanes<R, S>; 3]) -> [Lanes<R, S>; 3] {
+        let [xx, yy, zz, xy, xz, yz] = self.0;
+        [dot([xx, xy, xz], [x, y, z]), yy.mul_add(y, yz * z), zz * z]
+    }
+}
