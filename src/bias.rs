@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// U(n) = spring/2 · (n − target)², in kT.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Bias {
     pub target: f64,
     pub spring: f64,

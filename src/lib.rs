@@ -1,7 +1,12 @@
 //! x
 #![allow(dead_code)]
 mod bias;
+mod engine;
 mod error;
+mod forces;
+mod formats;
+mod hmc;
+mod native;
 mod frame;
 mod limits;
 mod neighbors;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use proptest::test_runner::{Config, RngSeed};
 use rand::RngExt;
 
+use crate::forces::{LennardJones, StillingerWeber};
 use crate::frame::{Cell, Frame, Vector3, add_scaled, difference, dot};
 use crate::random::{Random, Streams};
 
@@ -78,4 +79,24 @@ pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
     let count = means.len() as f64;
     let mean = means.iter().sum::<f64>() / count;
     (mean, (means.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt())
+}
+
+pub fn mw() -> StillingerWeber {
+    StillingerWeber {
+        epsilon: 6.189,
+        sigma: 2.3925,
+        a: 1.8,
+        lambda: 23.15,
+        gamma: 1.2,
+        cos_theta: -1.0 / 3.0,
+        big_a: 7.049_556_277,
+        big_b: 0.602_224_558_4,
+        p: 4.0,
+        q: 0.0,
+        tolerance: 0.0,
+    }
+}
+
+pub fn wca() -> LennardJones {
+    LennardJones { epsilon: 40.0, sigma: 1.0, cutoff: 2.0_f64.powf(1.0 / 6.0), shift: true, tail: false }
 }

@@ -9,11 +9,11 @@ mod near;
 mod supercell;
 
 pub use list::{PairList, spatial_order};
-pub use near::{NearPairs, PairBlock};
+pub use near::NearPairs;
 pub use supercell::Supercell;
 
 /// Per-atom arrays end with this many rows, which the padding of a last vector points at.
-pub const SPARE_ATOMS: usize = 2;
+pub const SPARE_ATOMS: usize = crate::vector::MAX_LANES;
 
 #[cfg(test)]
 mod tests {

@@ -1,0 +1,212 @@
+//! A window's settings, as the TOML file gives them and as `summary.json` records them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::bias::Bias;
+use crate::order::Criterion;
+use crate::units::Units;
+use crate::vector::Width;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub system: SystemSettings,
+    pub order: Criterion,
+    pub bias: Option<Bias>,
+    pub sampling: Sampling,
+    pub output: Output,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SystemSettings {
+    pub deck: PathBuf,
+    pub temperature: f64,
+    pub pressure: Option<Pressure>,
+    pub configuration: Option<PathBuf>,
+    #[serde(default)]
+    pub prepare: Prepare,
+    pub replicate: Option<[u32; 3]>,
+    #[serde(default)]
+    pub variables: BTreeMap<String, Variable>,
+    #[serde(default)]
+    pub lammps_args: Vec<String>,
+    #[serde(default)]
+    pub engine: EngineChoice,
+    #[serde(default)]
+    pub precision: Precision,
+    pub vectors: Option<Width>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number or \"none\"")]
+pub enum Pressure {
+    Constant(f64),
+    None(NoPressure),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum NoPressure {
+    #[serde(rename = "none")]
+    None,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected text or a number")]
+pub enum Variable {
+    Text(String),
+    Whole(i64),
+    Real(f64),
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Prepare {
+    #[default]
+    None,
+    Deck,
+    Melt,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EngineChoice {
+    #[default]
+    Auto,
+    Lammps,
+    Native,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Precision {
+    #[default]
+    Mixed,
+    Double,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Integrator {
+    Nve,
+    Npt,
+    Nvt,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sampling {
+    pub integrator: Integrator,
+    pub steps: u32,
+    pub cycles: u64,
+    #[serde(default = "one")]
+    pub seed: u64,
+    pub timestep: Option<f64>,
+    pub thermostat_damping: Option<f64>,
+    pub barostat_damping: Option<f64>,
+    /// Steps in one stage of the integrator; 1 is velocity Verlet.
+    #[serde(default = "one")]
+    pub stages: u32,
+    #[serde(default = "one")]
+    pub volume_moves: u32,
+    /// Cycles in which the volume step is tuned. No fit uses them.
+    #[serde(default = "default_warm_up")]
+    pub warm_up: u64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Output {
+    pub directory: PathBuf,
+    pub snapshot_every: Option<u64>,
+    #[serde(default = "default_checkpoint_seconds")]
+    pub checkpoint_seconds: f64,
+}
+
+fn one<T: From<u8>>() -> T {
+    T::from(1)
+}
+
+fn default_warm_up() -> u64 {
+    100
+}
+
+fn default_checkpoint_seconds() -> f64 {
+    60.0
+}
+
+impl SystemSettings {
+    pub fn pressure(&self) -> Option<f64> {
+        match self.pressure {
+            Some(Pressure::Constant(value)) => Some(value),
+            _ => None,
+        }
+    }
+}
+
+impl Settings {
+    /// Fills in what was left out, and returns what an engine needs of the result.
+    pub fn resolve(&mut self, deck_timestep: f64, units: Units) -> Dynamics {
+        self.system.pressure.get_or_insert(Pressure::None(NoPressure::None));
+        let sampling = &mut self.sampling;
+        let timestep = *sampling.timestep.get_or_insert(deck_timestep);
+        let thermostat_damping = sampling.thermostat_damping.unwrap_or(100.0 * timestep);
+        // A barostat much slower than a trajectory samples a bias wrongly.
+        let barostat_damping = sampling.barostat_damping.unwrap_or(f64::from(sampling.steps.clamp(100, 1000)) * timestep);
+        if sampling.integrator != Integrator::Nve {
+            sampling.thermostat_damping = Some(thermostat_damping);
+        }
+        if sampling.integrator == Integrator::Npt {
+            sampling.barostat_damping = Some(barostat_damping);
+        }
+        Dynamics {
+            integrator: sampling.integrator,
+            temperature: self.system.temperature,
+            pressure: self.system.pressure(),
+            timestep,
+            steps: sampling.steps,
+            stages: sampling.stages,
+            thermostat_damping,
+            barostat_damping,
+            units,
+        }
+    }
+}
+
+/// How a trajectory is run, in the deck's units.
+#[derive(Debug, Clone)]
+pub struct Dynamics {
+    pub integrator: Integrator,
+    pub temperature: f64,
+    pub pressure: Option<f64>,
+    pub timestep: f64,
+    pub steps: u32,
+    pub stages: u32,
+    pub thermostat_damping: f64,
+    pub barostat_damping: f64,
+    pub units: Units,
+}
+
+impl Dynamics {
+    /// kT
+    pub fn thermal_energy(&self) -> f64 {
+        self.units.boltzmann * self.temperature
+    }
+
+    /// The spread of one component of the velocity.
+    pub fn thermal_speed(&self, mass: f64) -> f64 {
+        (self.thermal_energy() / (mass * self.units.kinetic_to_energy)).sqrt()
+    }
+
+    /// The pressure as energy per volume; 0 at constant volume.
+    pub fn energy_density(&self) -> f64 {
+        self.pressure.unwrap_or(0.0) / self.units.energy_density_to_pressure
+    }
+
+    pub fn duration(&self) -> f64 {
+        f64::from(self.steps) * self.timestep
+    }
+}

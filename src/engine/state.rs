@@ -1,0 +1,58 @@
+//! A system's particles, and one state of them.
+
+use crate::frame::{Frame, Vector3, add_scaled};
+
+/// What stays the same during a run, in the order of the atom IDs.
+#[derive(Debug, Clone, Default)]
+pub struct Particles {
+    pub ids: Vec<i64>,
+    pub types: Vec<u32>,
+    pub masses: Vec<f64>,
+    pub frozen: Vec<usize>,
+    pub has_bonds: bool,
+    /// Pairs at a fixed distance, in clusters that share no atom.
+    pub constraints: Vec<Vec<[usize; 2]>>,
+    /// Molecules that a volume move carries whole.
+    pub bodies: Vec<Vec<usize>>,
+}
+
+impl Particles {
+    /// The number of things whose position scales with the box.
+    pub fn independent(&self) -> usize {
+        self.ids.len() - self.bodies.iter().map(|body| body.len() - 1).sum::<usize>()
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct State {
+    pub frame: Frame,
+    /// How often each atom has crossed the box. They keep molecules whole.
+    pub images: Vec<[i32; 3]>,
+    pub potential_energy: f64,
+}
+
+impl State {
+    pub fn unwrapped(&self, atom: usize) -> Vector3 {
+        let shift = self.frame.cell.matrix().times(self.images[atom].map(f64::from));
+        add_scaled(self.frame.positions[atom], 1.0, shift)
+    }
+
+    /// Every length times `factor`, but those inside a body. The energy is left as it was.
+    pub fn scaled(&self, factor: f64, particles: &Particles) -> Self {
+        let mut positions: Vec<_> = self.frame.positions.iter().map(|at| at.map(|x| x * factor)).collect();
+        for body in &particles.bodies {
+            let mass: f64 = body.iter().map(|&atom| particles.masses[atom]).sum();
+            let weigh = |sum, &atom: &usize| add_scaled(sum, particles.masses[atom] / mass, self.unwrapped(atom));
+            let center = body.iter().fold([0.0; 3], weigh);
+            for &atom in body {
+                let arm = add_scaled(self.unwrapped(atom), -1.0, center);
+                positions[atom] = add_scaled(positions[atom], 1.0 - factor, arm);
+            }
+        }
+        Self {
+            frame: Frame { cell: self.frame.cell.scaled(factor), positions },
+            images: self.images.clone(),
+            potential_energy: self.potential_energy,
+        }
+    }
+}

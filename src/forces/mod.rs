@@ -1,0 +1,229 @@
+//! A model and a frame in; forces, energy and virial out.
+//!
+//! The kernels work in the model's own σ and ε, so that single precision serves every unit style.
+
+mod lennard_jones;
+mod stillinger_weber;
+#[cfg(test)]
+mod tests;
+
+use crate::error::Result;
+use crate::frame::{Cell, Frame, Vector3};
+use crate::neighbors::{NearPairs, PairList, SPARE_ATOMS, Supercell};
+use crate::vector::*;
+pub use lennard_jones::LennardJones;
+pub use stillinger_weber::StillingerWeber;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Model {
+    LennardJones(LennardJones),
+    StillingerWeber(StillingerWeber),
+}
+
+impl Model {
+    /// σ and ε.
+    fn scales(&self) -> (f64, f64) {
+        match self {
+            Self::LennardJones(model) => (model.sigma, model.epsilon),
+            Self::StillingerWeber(model) => (model.sigma, model.epsilon),
+        }
+    }
+
+    fn reduced_cutoff<R: Real>(&self) -> f64 {
+        match self {
+            Self::LennardJones(model) => model.cutoff / model.sigma,
+            Self::StillingerWeber(model) => model.reduced_cutoff::<R>(),
+        }
+    }
+
+    pub fn cutoff(&self) -> f64 {
+        self.reduced_cutoff::<f64>() * self.scales().0
+    }
+}
+
+/// What an evaluation is for. Each part that is left out saves time.
+#[derive(Debug, Clone, Copy)]
+pub struct Wanted {
+    pub forces: bool,
+    pub energy: bool,
+    /// Needs `forces`.
+    pub virial: bool,
+}
+
+impl Wanted {
+    pub const ENERGY: Self = Self { forces: false, energy: true, virial: false };
+    pub const ALL: Self = Self { forces: true, energy: true, virial: true };
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Totals {
+    pub energy: f64,
+    /// −Σ d ⊗ ∂U/∂d, as xx, yy, zz, xy, xz, yz.
+    pub virial: [f64; 6],
+}
+
+/// Everything about one frame, in the deck's units.
+#[derive(Debug, Clone)]
+pub struct Evaluation {
+    pub totals: Totals,
+    pub forces: Vec<Vector3>,
+}
+
+/// Where a kernel puts each pair's gradient G = ∂U/∂d.
+struct Gradients<'a, R: Real, S: Simd> {
+    to_fractional: Matrix<R, S>,
+    forces: &'a mut [[[R; 4]; 1]],
+    virial: Option<[Lanes<R, S>; 6]>,
+}
+
+impl<R: Real, S: Simd> Gradients<'_, R, S> {
+    /// Fᵢ += G, Fⱼ −= G, virial −= d ⊗ G
+    #[inline(always)]
+    fn add(&mut self, simd: S, near: &NearPairs<R>, at: usize, d: [Lanes<R, S>; 3], gradient: [Lanes<R, S>; 3]) {
+        near.block(simd, at).add_odd(simd, self.forces, 0, self.to_fractional.times(gradient));
+        if let Some(virial) = &mut self.virial {
+            for (sum, (a, b)) in virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]) {
+                *sum = (-d[a]).mul_add(gradient[b], *sum);
+            }
+        }
+    }
+}
+
+/// Zeroes the lanes of the block at `at` that only pad the last vector.
+#[inline(always)]
+fn without_padding<R: Real, S: Simd>(near: &NearPairs<R>, at: usize, mut lanes: Lanes<R, S>) -> Lanes<R, S> {
+    if at + Lanes::<R, S>::LEN > near.count() {
+        lanes.as_mut_slice()[near.count() - at..].fill(R::default());
+    }
+    lanes
+}
+
+/// Evaluates a model again and again, and rebuilds its pair list when atoms have moved too far.
+pub struct ForceField<R: Real> {
+    model: Model,
+    level: Level,
+    /// The list's range, in σ.
+    range: f64,
+    /// The cell that the list was built in, in σ; `None` if there is no valid list.
+    built_in: Option<Cell>,
+    built_at: Vec<[R::Coordinate; 4]>,
+    supercell: Supercell,
+    coordinates: Vec<[R::Coordinate; 4]>,
+    fixed: Vec<[u32; 4]>,
+    list: PairList,
+    near: NearPairs<R>,
+    forces: Vec<[[R; 4]; 1]>,
+    three_body: stillinger_weber::Buffers<R>,
+}
+
+impl<R: Real> ForceField<R> {
+    pub fn new(model: Model, level: Level, skin: f64) -> Self {
+        Self {
+            range: model.reduced_cutoff::<R>() + skin / model.scales().0,
+            model,
+            level,
+            built_in: None,
+            built_at: Vec::new(),
+            supercell: Supercell::default(),
+            coordinates: Vec::new(),
+            fixed: Vec::new(),
+            list: PairList::default(),
+            near: NearPairs::default(),
+            forces: Vec::new(),
+            three_body: Default::default(),
+        }
+    }
+
+    /// Drops the pair list. The order of the sums, and so the rounding, then owes nothing to the past.
+    pub fn forget(&mut self) {
+        self.built_in = None;
+    }
+
+    /// The last forces as H⁻¹F, with H the box matrix, and the factor that they lack.
+    pub fn fractional_forces(&self) -> (&[R], f64) {
+        let (sigma, epsilon) = self.model.scales();
+        (self.forces.as_flattened().as_flattened(), epsilon / (sigma * sigma))
+    }
+
+    /// `fractional` holds rows of x, y, z and a zero. Since the last [`Self::forget`], the cell may
+    /// have changed only in scale.
+    pub fn evaluate(&mut self, cell: &Cell, fractional: &[[f64; 4]], wanted: Wanted) -> Result<Totals> {
+        let (sigma, epsilon) = self.model.scales();
+        let reduced = cell.scaled(1.0 / sigma);
+        if !dispatch!(self.level, simd => self.list_holds(simd, &reduced, fractional)) {
+            self.rebuild(&reduced, fractional)?;
+        }
+        let totals = dispatch!(self.level, simd => self.run_kernel(simd, &reduced, wanted));
+        let unit = epsilon / self.supercell.copies() as f64;
+        let mut totals = Totals { energy: totals.energy * unit, virial: totals.virial.map(|sum| sum * unit) };
+        if let Model::LennardJones(model) = &self.model {
+            model.add_tail(fractional.len(), cell.volume(), &mut totals);
+        }
+        Ok(totals)
+    }
+
+    pub fn evaluate_frame(&mut self, frame: &Frame) -> Result<Evaluation> {
+        let fractional: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
+        self.forget();
+        let totals = self.evaluate(&frame.cell, &fractional, Wanted::ALL)?;
+        let ((rows, unit), matrix) = (self.fractional_forces(), frame.cell.matrix());
+        let forces = rows.chunks(4).take(fractional.len()).map(|row| matrix.times([0, 1, 2].map(|k| row[k].into() * unit)));
+        Ok(Evaluation { totals, forces: forces.collect() })
+    }
+
+    /// Updates the coordinates, and says whether the list still holds every pair within the cutoff.
+    #[inline(always)]
+    fn list_holds<S: Simd>(&mut self, simd: S, cell: &Cell, fractional: &[[f64; 4]]) -> bool {
+        let Some(built_in) = self.built_in else { return false };
+        self.supercell.coordinates::<R>(fractional, &mut self.coordinates);
+        let matrix = self.supercell.cell(&built_in).matrix().scaled(R::COORDINATE_UNIT);
+        let matrix = Matrix::<R, S>::new(simd, matrix.diagonal, matrix.upper);
+        let mut farthest = splat::<R, S>(simd, 0.0);
+        let lanes = Lanes::<R, S>::LEN;
+        // The spare atoms never move, and fill the last vector.
+        for (now, then) in self.coordinates.chunks_exact(lanes).zip(self.built_at.chunks_exact(lanes)) {
+            let moved = matrix.times(R::separations(simd, #[inline(always)] |lane| then[lane], #[inline(always)] |lane| now[lane]));
+            farthest = farthest.max(dot(moved, moved));
+        }
+        let stretch = cell.matrix().diagonal[0] / built_in.matrix().diagonal[0];
+        2.0 * farthest.reduce_max().into().sqrt() < self.range - self.model.reduced_cutoff::<R>() / stretch
+    }
+
+    fn rebuild(&mut self, cell: &Cell, fractional: &[[f64; 4]]) -> Result<()> {
+        self.built_in = None;
+        self.supercell = Supercell::new(cell, fractional.len(), self.range)?;
+        dispatch!(self.level, simd => {
+            let _ = simd;
+            self.supercell.coordinates::<R>(fractional, &mut self.coordinates);
+            self.supercell.coordinates::<f32>(fractional, &mut self.fixed);
+        });
+        self.built_at.clone_from(&self.coordinates);
+        let atoms = &self.fixed[..self.fixed.len() - SPARE_ATOMS];
+        self.list.build(self.level, &self.supercell.cell(cell), atoms, self.range)?;
+        self.built_in = Some(*cell);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn run_kernel<S: Simd>(&mut self, simd: S, cell: &Cell, wanted: Wanted) -> Totals {
+        let whole = self.supercell.cell(cell);
+        self.near.filter(simd, &self.list, &whole, &self.coordinates, self.model.reduced_cutoff::<R>());
+        self.forces.resize(self.coordinates.len(), Default::default());
+        self.forces.fill(Default::default());
+        let inverse = cell.matrix().inverse();
+        let mut gradients = Gradients {
+            to_fractional: Matrix::<R, S>::new(simd, inverse.diagonal, inverse.upper),
+            forces: &mut self.forces,
+            virial: wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]),
+        };
+        let energy = match &self.model {
+            Model::LennardJones(model) => model.evaluate(simd, &self.near, wanted, &mut gradients),
+            Model::StillingerWeber(model) => model.evaluate(simd, &self.near, wanted, &mut self.three_body, &mut gradients),
+        };
+        let mut totals = Totals { energy, ..Totals::default() };
+        for (total, sum) in totals.virial.iter_mut().zip(gradients.virial.iter().flatten()) {
+            *total = sum.reduce_sum().into();
+        }
+        totals
+    }
+}

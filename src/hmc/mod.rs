@@ -1,0 +1,164 @@
+//! Hybrid Monte Carlo under an umbrella: the moves and the one acceptance rule.
+//!
+//! A move is accepted with probability min(1, exp(−cost − ΔU_bias)). The cost, in kT, is
+//!
+//! - ΔH for an `nve` trajectory, which makes the chain exact at any time step;
+//! - zero for an `npt` or `nvt` trajectory, the paper's approximate scheme;
+//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V.
+
+#[cfg(test)]
+mod tests;
+mod velocities;
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::bias::Bias;
+use crate::engine::{Dynamics, Engine, Integrator, Particles, State, Team};
+use crate::error::Result;
+use crate::order::{Clusters, OrderParameter};
+use crate::random::{Random, Streams};
+
+const TARGET_VOLUME_ACCEPTANCE: f64 = 0.4;
+
+/// What a chain has done so far. A checkpoint holds this and the state.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub cycles: u64,
+    pub accepted: u64,
+    pub diverged: u64,
+    pub volume_moves: u64,
+    pub volume_accepted: u64,
+    /// The half-width of a step in ln V.
+    pub volume_step: f64,
+}
+
+impl Tally {
+    pub fn new(particles: &Particles) -> Self {
+        Self { volume_step: 0.3 / (particles.independent() as f64).sqrt(), ..Self::default() }
+    }
+
+    pub fn acceptance(&self) -> f64 {
+        self.accepted as f64 / self.cycles.max(1) as f64
+    }
+}
+
+pub struct Chain {
+    pub state: State,
+    /// Known to the first rank only.
+    pub clusters: Clusters,
+    pub tally: Tally,
+}
+
+impl Chain {
+    pub fn size(&self) -> f64 {
+        self.clusters.largest() as f64
+    }
+}
+
+/// How a cycle's trajectory went.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Outcome {
+    pub trial_size: f64,
+    pub accepted: bool,
+    /// The change in K + U + PV, in kT; infinite if the trajectory blew up.
+    pub delta_h: f64,
+}
+
+pub struct Sampler<'a> {
+    pub engine: &'a mut dyn Engine,
+    pub order: &'a mut dyn OrderParameter,
+    pub team: &'a dyn Team,
+    pub particles: &'a Particles,
+    pub dynamics: &'a Dynamics,
+    pub bias: Option<Bias>,
+    pub streams: Streams,
+    pub volume_moves: u32,
+    pub warm_up: u64,
+}
+
+impl Sampler<'_> {
+    pub fn start(&mut self, state: State, tally: Tally) -> Result<Chain> {
+        Ok(Chain { clusters: self.measure(&state)?, state, tally })
+    }
+
+    /// One trajectory and its volume moves. With `known_to_diverge`, the trajectory counts as blown
+    /// up and is not run.
+    pub fn cycle(&mut self, chain: &mut Chain, known_to_diverge: bool) -> Result<Outcome> {
+        chain.tally.cycles += 1;
+        let mut random = self.streams.for_cycle(chain.tally.cycles);
+        let outcome = if known_to_diverge { None } else { self.trajectory(chain, &mut random)? };
+        chain.tally.diverged += u64::from(outcome.is_none());
+        let outcome = outcome.unwrap_or(Outcome { trial_size: chain.size(), accepted: false, delta_h: f64::INFINITY });
+        chain.tally.accepted += u64::from(outcome.accepted);
+        if self.dynamics.integrator == Integrator::Nve && self.dynamics.pressure.is_some() {
+            for _ in 0..self.volume_moves {
+                self.volume_move(chain, &mut random)?;
+            }
+        }
+        Ok(outcome)
+    }
+
+    fn trajectory(&mut self, chain: &mut Chain, random: &mut Random) -> Result<Option<Outcome>> {
+        let velocities = velocities::draw(&chain.state.frame, self.particles, self.dynamics, random);
+        let Some(trial) = self.engine.trajectory(&chain.state, &velocities, random)? else {
+            return Ok(None);
+        };
+        let delta_h = (trial.energy_change + self.work(&chain.state, &trial.state)) / self.dynamics.thermal_energy();
+        let cost = if self.dynamics.integrator == Integrator::Nve { delta_h } else { 0.0 };
+        let clusters = self.measure(&trial.state)?;
+        let trial_size = clusters.largest() as f64;
+        let accepted = self.settle(chain, trial.state, clusters, allowance(random) - cost);
+        Ok(Some(Outcome { trial_size, accepted, delta_h }))
+    }
+
+    fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
+        let log_ratio = chain.tally.volume_step * random.random_range(-1.0..1.0);
+        // Ranks on different hardware may round `exp` differently, and must have one box.
+        let mut trial = chain.state.scaled(self.team.agree((log_ratio / 3.0).exp()), self.particles);
+        trial.potential_energy = self.engine.potential_energy(&trial)?;
+        let enthalpy = trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
+        let cost = enthalpy / self.dynamics.thermal_energy() - (self.particles.independent() + 1) as f64 * log_ratio;
+        let allowance = allowance(random) - cost;
+        // The bias cannot fall below zero, so some moves fail whatever the new size is.
+        let accepted = self.team.decide(allowance + self.bias_energy(&chain.clusters) > 0.0) && {
+            let clusters = self.measure(&trial)?;
+            self.settle(chain, trial, clusters, allowance)
+        };
+        let tally = &mut chain.tally;
+        tally.volume_moves += 1;
+        tally.volume_accepted += u64::from(accepted);
+        if tally.cycles <= self.warm_up {
+            let gain = 1.5 / (tally.volume_moves as f64).powf(0.6);
+            tally.volume_step = (tally.volume_step * (gain * (f64::from(accepted) - TARGET_VOLUME_ACCEPTANCE)).exp()).min(0.5);
+        }
+        Ok(())
+    }
+
+    /// Moves the chain to the trial if the bias rises by less than `allowance`.
+    fn settle(&self, chain: &mut Chain, state: State, clusters: Clusters, allowance: f64) -> bool {
+        let accepted = self.team.decide(self.bias_energy(&clusters) - self.bias_energy(&chain.clusters) < allowance);
+        if accepted {
+            (chain.state, chain.clusters) = (state, clusters);
+        }
+        accepted
+    }
+
+    fn measure(&mut self, state: &State) -> Result<Clusters> {
+        if self.team.is_first() { self.order.measure(&state.frame) } else { Ok(Clusters::default()) }
+    }
+
+    fn bias_energy(&self, clusters: &Clusters) -> f64 {
+        self.bias.map_or(0.0, |bias| bias.energy(clusters.largest() as f64))
+    }
+
+    /// PΔV
+    fn work(&self, from: &State, to: &State) -> f64 {
+        self.dynamics.energy_density() * (to.frame.cell.volume() - from.frame.cell.volume())
+    }
+}
+
+/// The most that a move may cost, in kT: −ln u for a uniform u.
+fn allowance(random: &mut Random) -> f64 {
+    -random.random::<f64>().ln()
+}

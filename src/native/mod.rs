@@ -1,0 +1,93 @@
+//! An [`Engine`] wholly in Rust, for one atom type.
+
+mod integrators;
+mod motion;
+#[cfg(test)]
+mod tests;
+
+use crate::engine::{Dynamics, Engine, Integrator, Precision, State, Trial};
+use crate::error::Result;
+use crate::forces::{Evaluation, ForceField, Model, Wanted};
+use crate::frame::{Frame, Vector3};
+use crate::random::Random;
+use crate::vector::{Level, Real};
+use motion::Motion;
+
+pub struct NativeSystem {
+    pub model: Model,
+    pub mass: f64,
+    pub precision: Precision,
+    pub level: Level,
+}
+
+impl NativeSystem {
+    /// `memory` is what the engine's `save` returns: this engine itself carries nothing over.
+    pub fn engine(&self, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Box<dyn Engine> {
+        match self.precision {
+            Precision::Mixed => Box::new(NativeEngine::<f32>::new(self, dynamics, frame, memory)),
+            Precision::Double => Box::new(NativeEngine::<f64>::new(self, dynamics, frame, memory)),
+        }
+    }
+
+    pub fn evaluate(&self, frame: &Frame, precision: Precision) -> Result<Evaluation> {
+        match precision {
+            Precision::Mixed => ForceField::<f32>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame),
+            Precision::Double => ForceField::<f64>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame),
+        }
+    }
+
+    /// The skin that balances filtering a longer list against building it more often.
+    fn skin(&self, dynamics: &Dynamics, frame: &Frame) -> f64 {
+        let (cutoff, density) = (self.model.cutoff(), frame.positions.len() as f64 / frame.cell.volume());
+        let pairs = 2.1 * density * cutoff.powi(3);
+        // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
+        let build_cost = 30.0 + 4.0 * pairs;
+        let closing = 8.6 * dynamics.thermal_speed(self.mass) * dynamics.timestep;
+        let tune: f64 = std::env::var("SKIN").map_or(1.0, |v| v.parse().unwrap());
+        (tune * (closing * build_cost * cutoff / (4.0 * pairs)).sqrt()).min(cutoff)
+    }
+}
+
+struct NativeEngine<R: Real> {
+    motion: Motion<R>,
+    dynamics: Dynamics,
+    memory: Vec<u8>,
+}
+
+impl<R: Real> NativeEngine<R> {
+    fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Self {
+        let field = ForceField::new(system.model.clone(), system.level, system.skin(dynamics, frame));
+        let mass = system.mass * dynamics.units.kinetic_to_energy;
+        Self { motion: Motion::new(field, system.level, mass, system.model.cutoff(), frame), dynamics: dynamics.clone(), memory }
+    }
+}
+
+impl<R: Real> Engine for NativeEngine<R> {
+    fn trajectory(&mut self, start: &State, velocities: &[Vector3], random: &mut Random) -> Result<Option<Trial>> {
+        let motion = &mut self.motion;
+        motion.sort(&start.frame);
+        motion.place(&start.frame);
+        motion.set_velocities(velocities);
+        let kinetic_before = motion.kinetic_energy();
+        let first = motion.evaluate(Wanted { virial: self.dynamics.integrator == Integrator::Npt, ..Wanted::ALL })?;
+        let last = match self.dynamics.integrator {
+            Integrator::Nve => integrators::hamiltonian(motion, &self.dynamics),
+            Integrator::Npt | Integrator::Nvt => integrators::extended(motion, &self.dynamics, first, random),
+        };
+        // Only a collapsed or exploded system makes the pair search fail in mid-flight.
+        let Ok(last) = last else { return Ok(None) };
+        let energy_change = motion.kinetic_energy() - kinetic_before + last.energy - first.energy;
+        // Past a kT for every particle, this is no integration error but a blow-up.
+        let plausible = 10.0 * (velocities.len() + 100) as f64 * self.dynamics.thermal_energy();
+        Ok((energy_change.abs() < plausible).then(|| Trial { state: motion.state(start, last.energy), energy_change }))
+    }
+
+    fn potential_energy(&mut self, state: &State) -> Result<f64> {
+        self.motion.place(&state.frame);
+        Ok(self.motion.evaluate(Wanted::ENERGY)?.energy)
+    }
+
+    fn save(&mut self, _: &State) -> Result<Vec<u8>> {
+        Ok(self.memory.clone())
+    }
+}
