@@ -114,7 +114,7 @@ impl Cell {
 }
 
 /// Positions may lie outside the cell.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
     pub cell: Cell,
     pub positions: Vec<Vector3>,

@@ -1,18 +1,44 @@
-//! x
-#![allow(dead_code)]
+//! Nucleation barriers by variational umbrella seeding, on LAMMPS.
+//!
+//! The method is that of Gispen, Espinosa, Sanz, Vega and Dijkstra, doi:10.1063/5.0204540. The
+//! interface is the `vus-lammps` program; `docs/architecture.md` describes the modules.
+
+// Without LAMMPS, only the tests reach the sampler and the engines.
+#![cfg_attr(not(feature = "lammps"), allow(dead_code, unused_imports))]
+
+//FIT mod analysis;
 mod bias;
+mod cli;
+mod config;
 mod engine;
 mod error;
 mod forces;
 mod formats;
-mod hmc;
-mod native;
 mod frame;
+mod hmc;
+#[cfg(feature = "lammps")]
+mod job;
+#[cfg(feature = "lammps")]
+mod lammps;
 mod limits;
+mod native;
 mod neighbors;
 mod order;
 mod random;
+#[cfg(feature = "lammps")]
+mod ranks;
+//FIT mod report;
+//FIT mod samples;
+mod store;
+#[cfg(feature = "lammps")]
+mod system;
 #[cfg(test)]
 mod testing;
 mod units;
 mod vector;
+mod window;
+
+/// Runs the `vus-lammps` program on this process's arguments.
+pub fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,1 +1,5 @@
-fn main(){}
+//! The `vus-lammps` program.
+
+fn main() -> std::process::ExitCode {
+    vus_lammps::main()
+}

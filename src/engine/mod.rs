@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::frame::Vector3;
 use crate::random::Random;
 pub use settings::*;
-pub use state::{Particles, State};
+pub use state::{Particles, State, Tally};
 
 /// Where a trajectory ended.
 #[derive(Debug, Clone)]

@@ -147,7 +147,25 @@ impl SystemSettings {
     }
 }
 
+/// Keys that may change between jobs, since the chain's distribution does not depend on them. The
+/// deck is compared by its content instead, and the configuration serves only the first job.
+const FREE_KEYS: [&str; 8] = ["deck", "configuration", "lammps_args", "engine", "precision", "vectors", "cycles", "stages"];
+
 impl Settings {
+    /// A phrase for each key that differs from `before` and must not.
+    pub fn changes_since(&self, before: &Self) -> Vec<String> {
+        let [now, before] = [self, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
+        let mut changes = Vec::new();
+        for section in ["system", "order", "bias", "sampling"] {
+            let Some(keys) = now[section].as_object().or(before[section].as_object()) else { continue };
+            for key in keys.keys().filter(|key| !FREE_KEYS.contains(&key.as_str()) && now[section][key] != before[section][key]) {
+                let [from, to] = [&before, &now].map(|settings| settings[section][key].to_string().replace("null", "nothing"));
+                changes.push(format!("{section}.{key} has changed from {from} to {to}"));
+            }
+        }
+        changes
+    }
+
     /// Fills in what was left out, and returns what an engine needs of the result.
     pub fn resolve(&mut self, deck_timestep: f64, units: Units) -> Dynamics {
         self.system.pressure.get_or_insert(Pressure::None(NoPressure::None));
@@ -204,6 +222,23 @@ impl Dynamics {
     /// The pressure as energy per volume; 0 at constant volume.
     pub fn energy_density(&self) -> f64 {
         self.pressure.unwrap_or(0.0) / self.units.energy_density_to_pressure
+    }
+
+    /// Ten kT for every particle is no integration error, but a blow-up.
+    pub fn is_plausible(&self, energy_change: f64, particles: usize) -> bool {
+        energy_change.abs() < 10.0 * (particles + 100) as f64 * self.thermal_energy()
+    }
+
+    /// One line with every physical quantity and its unit.
+    pub fn describe(&self, atoms: usize) -> String {
+        let names = self.units.names();
+        let pressure = self.pressure.map_or("constant volume".into(), |pressure| format!("{pressure} {}", names.pressure));
+        let scheme = match self.integrator {
+            Integrator::Nve => "nve (exact)",
+            Integrator::Npt => "npt (approximate)",
+            Integrator::Nvt => "nvt (approximate)",
+        };
+        format!("{atoms} atoms at {} {} and {pressure}; {scheme}, {} steps of {} {}", self.temperature, names.temperature, self.steps, self.timestep, names.time)
     }
 
     pub fn duration(&self) -> f64 {

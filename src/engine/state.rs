@@ -1,4 +1,6 @@
-//! A system's particles, and one state of them.
+//! A system's particles, one state of them, and a chain's count of its moves.
+
+use serde::{Deserialize, Serialize};
 
 use crate::frame::{Frame, Vector3, add_scaled};
 
@@ -54,5 +56,27 @@ impl State {
             images: self.images.clone(),
             potential_energy: self.potential_energy,
         }
+    }
+}
+
+/// What a chain has done so far. A checkpoint holds this and the state.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub cycles: u64,
+    pub accepted: u64,
+    pub diverged: u64,
+    pub volume_moves: u64,
+    pub volume_accepted: u64,
+    /// The half-width of a step in ln V.
+    pub volume_step: f64,
+}
+
+impl Tally {
+    pub fn new(particles: &Particles) -> Self {
+        Self { volume_step: 0.3 / (particles.independent() as f64).sqrt(), ..Self::default() }
+    }
+
+    pub fn acceptance(&self) -> f64 {
+        self.accepted as f64 / self.cycles.max(1) as f64
     }
 }

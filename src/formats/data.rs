@@ -178,10 +178,15 @@ fn read_atoms(lines: &mut Lines, header: &Header, count: usize, configuration: &
 }
 
 /// Copies a data file in LAMMPS's strict spelling, less its masses, coefficients and velocities.
-pub fn copy_atoms_and_topology(lines: &mut Lines, output: &mut impl Write) -> Result<()> {
+/// It has a line for the tilts if, and only if, `triclinic`.
+pub fn copy_atoms_and_topology(lines: &mut Lines, triclinic: bool, output: &mut impl Write) -> Result<()> {
     const KEPT: [&str; 5] = ["Atoms", "Bonds", "Angles", "Dihedrals", "Impropers"];
     let mut write = |text: String| writeln!(output, "{text}").map_err(|cause| Error::Failure(format!("cannot write a scratch file: {cause}")));
     write("Atoms and topology\n".into())?;
+    if triclinic {
+        // The file's own line, if it has one, comes later and wins.
+        write("0 0 0 xy xz yz".into())?;
+    }
     let (mut started, mut keep) = (false, false);
     while lines.advance_to_content()? {
         if !started && declares_atoms(lines.line()) {
@@ -194,7 +199,9 @@ pub fn copy_atoms_and_topology(lines: &mut Lines, output: &mut impl Write) -> Re
         } else if keep || (!started && lines.line().to_lowercase().trim_end().ends_with(" types")) {
             let plain = |word: &str| integer(word).map(|value| value.to_string()).or(number(word).map(|value| format!("{value:e}")));
             let words: Vec<String> = words(lines.line()).map(|word| plain(word).unwrap_or_else(|| word.to_lowercase())).collect();
-            write(words.join(" "))?;
+            if triclinic || words.last().is_none_or(|word| word != "yz") {
+                write(words.join(" "))?;
+            }
         }
     }
     Ok(())

@@ -25,7 +25,7 @@ pub enum Format {
 }
 
 /// One frame of a file, in the order of its atom IDs.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Configuration {
     pub frame: Frame,
     pub ids: Vec<i64>,

@@ -11,37 +11,14 @@ mod tests;
 mod velocities;
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
 use crate::bias::Bias;
-use crate::engine::{Dynamics, Engine, Integrator, Particles, State, Team};
+use crate::engine::{Dynamics, Engine, Integrator, Particles, State, Tally, Team};
 use crate::error::Result;
 use crate::order::{Clusters, OrderParameter};
 use crate::random::{Random, Streams};
 
 const TARGET_VOLUME_ACCEPTANCE: f64 = 0.4;
-
-/// What a chain has done so far. A checkpoint holds this and the state.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Tally {
-    pub cycles: u64,
-    pub accepted: u64,
-    pub diverged: u64,
-    pub volume_moves: u64,
-    pub volume_accepted: u64,
-    /// The half-width of a step in ln V.
-    pub volume_step: f64,
-}
-
-impl Tally {
-    pub fn new(particles: &Particles) -> Self {
-        Self { volume_step: 0.3 / (particles.independent() as f64).sqrt(), ..Self::default() }
-    }
-
-    pub fn acceptance(&self) -> f64 {
-        self.accepted as f64 / self.cycles.max(1) as f64
-    }
-}
 
 pub struct Chain {
     pub state: State,

@@ -77,9 +77,7 @@ impl<R: Real> Engine for NativeEngine<R> {
         // Only a collapsed or exploded system makes the pair search fail in mid-flight.
         let Ok(last) = last else { return Ok(None) };
         let energy_change = motion.kinetic_energy() - kinetic_before + last.energy - first.energy;
-        // Past a kT for every particle, this is no integration error but a blow-up.
-        let plausible = 10.0 * (velocities.len() + 100) as f64 * self.dynamics.thermal_energy();
-        Ok((energy_change.abs() < plausible).then(|| Trial { state: motion.state(start, last.energy), energy_change }))
+        Ok(self.dynamics.is_plausible(energy_change, velocities.len()).then(|| Trial { state: motion.state(start, last.energy), energy_change }))
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {

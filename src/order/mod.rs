@@ -107,6 +107,10 @@ impl BondOrder {
         &self.selection
     }
 
+    pub fn set_selection(&mut self, selection: Vec<usize>) {
+        self.selection = selection;
+    }
+
     /// For each atom that counts in the last frame, its averaged q6 or its number of solid bonds.
     pub fn values(&self) -> &[f64] {
         &self.values[..self.selection.len()]

@@ -1,0 +1,47 @@
+//! `check`: says what would run and what it would cost.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use super::{Output, parallel};
+use crate::config::read_window;
+use crate::engine::Team;
+use crate::error::Result;
+use crate::job::{self, Check};
+
+pub fn run(file: &Path, output: Output) -> Result<u8> {
+    parallel::on_all_ranks(std::convert::identity, |world| {
+        let check = job::check(world, &read_window(file)?)?;
+        if world.is_first() {
+            output.print(&check, || describe(&check))?;
+        }
+        Ok(0)
+    })
+}
+
+fn describe(check: &Check) -> String {
+    let mut text = String::new();
+    for (title, notes) in [("Kept", &check.kept), ("Dropped", &check.dropped), ("Overridden", &check.overridden)] {
+        if !notes.is_empty() {
+            text += &format!("{title}:\n");
+        }
+        for note in notes {
+            text += &format!("  {}: {:.100}\n", note.place, note.command);
+        }
+    }
+    let names = check.units.names();
+    let mut line = |label: &str, value: String| writeln!(text, "{label:<16}{value}").unwrap_or_default();
+    line("\nSystem", format!(" {}", check.description));
+    line("Engine", check.engine_note.clone());
+    for (label, count) in [("Frozen atoms", check.frozen_atoms), ("Rigid bodies", check.rigid_bodies), ("Constraints", check.constraints)] {
+        if count > 0 {
+            line(label, count.to_string());
+        }
+    }
+    line("Starting energy", format!("{:.9e} {}", check.starting_energy, names.energy));
+    line("Nucleus", format!("{} of {} particles, with a cutoff of {} {}", check.nucleus_size, check.particles, check.settings.order.cutoff, names.length));
+    line("Trial", format!("{} cycle(s), acceptance {:.2}, rms ΔH {:.3} kT", check.trial_cycles, check.acceptance, check.delta_h_rms));
+    line("Cost", format!("{:.4} s a cycle; {} cycles take {:.3} hours, or {:.3} core-hours", check.seconds_per_cycle, check.settings.sampling.cycles, check.hours, check.core_hours));
+    check.warnings.iter().for_each(|warning| line("Warning", warning.clone()));
+    text
+}

@@ -1,0 +1,123 @@
+//! `run`: runs or resumes a window.
+
+use std::cell::Cell;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+
+use super::{Output, STOPPED, parallel};
+use crate::config::read_window;
+use crate::engine::Team;
+use crate::error::{Error, Result};
+use crate::job;
+use crate::store::{self, Progress};
+use crate::window::{Control, Update};
+
+const LOG_INTERVAL: Duration = Duration::from_secs(60);
+
+pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Result<u8> {
+    let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    let stop = catch_signals()?;
+    // The cycle that a fatal error of LAMMPS is to be blamed on; 0 for none.
+    let (fragile, cycle) = (Cell::new(false), Arc::new(AtomicU64::new(0)));
+    let directory = Arc::new(std::sync::OnceLock::<PathBuf>::new());
+    let explain = {
+        let (cycle, directory) = (cycle.clone(), directory.clone());
+        move |error: Error| match (cycle.load(Ordering::Relaxed), directory.get()) {
+            (cycle @ 1.., Some(directory)) if error.to_string().starts_with("LAMMPS") && store::record_blow_up(directory, cycle).is_ok() => Error::Failure(format!(
+                "the trajectory of cycle {cycle} blew up. {error}\nRun the same command to resume: that trajectory then counts as rejected. If this recurs, start again with a shorter time step"
+            )),
+            _ => error,
+        }
+    };
+    parallel::on_all_ranks(explain, |world| {
+        let settings = read_window(&file)?;
+        directory.get_or_init(|| settings.output.directory.clone());
+        let display = world.is_first().then(|| Display::new(settings.sampling.cycles));
+        let update = |update: &Update| {
+            cycle.store(if fragile.get() { update.started } else { 0 }, Ordering::Relaxed);
+            display.iter().for_each(|display| display.show(update));
+        };
+        let started = |survives_blow_ups: bool| {
+            fragile.set(!survives_blow_ups);
+            cycle.store(0, Ordering::Relaxed);
+        };
+        let summary = job::run(world, &settings, &Control { stop: &stop, deadline, update: &update }, &started)?;
+        drop(display);
+        let is_finished = summary.state == Progress::Finished;
+        if world.is_first() {
+            summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+            let next = if is_finished { "finished" } else { "stopped; run the same command to resume" };
+            let (done, directory) = (summary.cycles, settings.output.directory.display());
+            log::info!("{directory}: {done} of {} cycles, acceptance {:.2}, size {}; {next}", settings.sampling.cycles, summary.acceptance, summary.size);
+            output.print(&summary, String::new)?;
+        }
+        Ok(if is_finished { 0 } else { STOPPED })
+    })
+}
+
+/// The first signal asks for a clean stop. A second Ctrl-C ends the process, which loses only the
+/// cycles since the last checkpoint.
+fn catch_signals() -> Result<Arc<AtomicBool>> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let register = || {
+        signal_hook::flag::register_conditional_shutdown(SIGINT, STOPPED.into(), stop.clone())?;
+        for signal in [SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU] {
+            signal_hook::flag::register(signal, stop.clone())?;
+        }
+        // Past the file-size limit a write then fails with an error, and does not kill the process.
+        signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)))
+    };
+    register().map_err(|cause: std::io::Error| Error::Failure(format!("cannot catch signals: {cause}")))?;
+    Ok(stop)
+}
+
+/// A bar on a terminal, and a line now and then in a batch log.
+struct Display {
+    cycles: u64,
+    bar: Option<ProgressBar>,
+    /// When this job's first cycle started, and the cycles done before it.
+    first: Cell<Option<(Instant, u64)>>,
+    next: Cell<Instant>,
+}
+
+impl Display {
+    fn new(cycles: u64) -> Self {
+        let style = ProgressStyle::with_template("{bar:30} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = std::io::stderr().is_terminal().then(|| ProgressBar::new(cycles).with_style(style));
+        Self { cycles, bar, first: Cell::new(None), next: Cell::new(Instant::now()) }
+    }
+
+    fn show(&self, update: &Update) {
+        let (now, done) = (Instant::now(), update.tally.cycles);
+        let Some((since, before)) = self.first.get() else {
+            self.next.set(now + Duration::from_secs(if self.bar.is_some() { 0 } else { 5 }));
+            return self.first.set(Some((now, done)));
+        };
+        if now < self.next.get() {
+            return;
+        }
+        let seconds_left = (now - since).as_secs_f64() * (self.cycles - done) as f64 / (done - before) as f64;
+        let left = HumanDuration(Duration::from_secs_f64(seconds_left.min(1e12)));
+        let message = format!("cycle {done} of {}, size {}, acceptance {:.2}, {left} left", self.cycles, update.size, update.tally.acceptance());
+        match &self.bar {
+            Some(bar) => {
+                bar.set_message(message);
+                bar.set_position(done);
+            }
+            None => log::info!("{message}"),
+        }
+        self.next.set(now + if self.bar.is_some() { Duration::from_millis(200) } else { LOG_INTERVAL });
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

@@ -1,0 +1,6 @@
+//! TOML files in, checked settings out.
+
+mod document;
+mod window;
+
+pub use window::read_window;

@@ -1,0 +1,116 @@
+//! Loads everything and tries a few trajectories, without leaving any output.
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::Start;
+use crate::engine::{Engine, EngineChoice, Settings, Tally, Team};
+use crate::error::{Result, refuse};
+use crate::lammps::{Note, Verdict};
+use crate::ranks::Ranks;
+use crate::units::Units;
+
+const MOST_CYCLES: u64 = 50;
+const MOST_SECONDS: f64 = 3.0;
+/// Of the spacing between particles, in one step at the thermal speed. Stable steps are under 0.03.
+const LONGEST_STEP: f64 = 0.15;
+
+#[derive(Serialize)]
+pub struct Check {
+    pub description: String,
+    pub engine: EngineChoice,
+    pub engine_note: String,
+    pub exact: bool,
+    pub lammps_version: i32,
+    pub atoms: usize,
+    pub frozen_atoms: usize,
+    pub rigid_bodies: usize,
+    pub constraints: usize,
+    pub particles: usize,
+    pub starting_energy: f64,
+    pub nucleus_size: f64,
+    pub kept: Vec<Note>,
+    pub dropped: Vec<Note>,
+    pub overridden: Vec<Note>,
+    pub trial_cycles: u64,
+    pub acceptance: f64,
+    pub delta_h_rms: f64,
+    pub seconds_per_cycle: f64,
+    /// For all of `cycles`, on these ranks.
+    pub hours: f64,
+    pub core_hours: f64,
+    pub warnings: Vec<String>,
+    pub units: Units,
+    pub settings: Settings,
+}
+
+pub fn check(world: &Ranks, settings: &Settings) -> Result<Check> {
+    let mut start = Start::new(world, settings, None)?;
+    if let Some(doubt) = start.order.cutoff_doubt() {
+        refuse!("[order]: {doubt}");
+    }
+    let dynamics = start.system.dynamics.clone();
+    let timestep = format!("the time step {} {}", dynamics.timestep, dynamics.units.names().time);
+    let lightest = start.particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
+    let spacing = (start.state.frame.cell.volume() / start.particles.ids.len() as f64).cbrt();
+    let stride = dynamics.thermal_speed(lightest) * dynamics.timestep / spacing;
+    if stride > LONGEST_STEP {
+        refuse!("{timestep} carries a particle {stride:.2} times the distance to its neighbour. `timestep` is in the deck's units ({})", dynamics.units.style);
+    }
+    let mut warnings = start.cautions();
+    if stride < 1e-4 {
+        warnings.push(format!("{timestep} is very short for this system. `timestep` is in the deck's units ({})", dynamics.units.style));
+    }
+
+    let alone = world.alone();
+    let (team, mut engine): (&Ranks, Box<dyn Engine>) = match &start.native {
+        Ok(native) => (&alone, native.engine(&dynamics, &start.state.frame, Vec::new())),
+        Err(_) => (world, Box::new(start.system.lammps(world)?)),
+    };
+    let (state, tally) = (start.state.clone(), Tally::new(&start.particles));
+    let mut sampler = start.sampler(engine.as_mut(), team, 0);
+    let mut chain = sampler.start(state, tally)?;
+    let (nucleus_size, clock, mut squares) = (chain.size(), Instant::now(), 0.0);
+    while chain.tally.cycles == 0 || team.decide(chain.tally.cycles < MOST_CYCLES && clock.elapsed().as_secs_f64() < MOST_SECONDS) {
+        let delta_h = sampler.cycle(&mut chain, false)?.delta_h;
+        squares += if delta_h.is_finite() { delta_h * delta_h } else { 0.0 };
+    }
+    let tally = chain.tally;
+    let seconds_per_cycle = clock.elapsed().as_secs_f64() / tally.cycles as f64;
+    if tally.diverged == tally.cycles {
+        refuse!("every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration");
+    } else if tally.cycles >= 10 && tally.acceptance() < 0.1 {
+        warnings.push("few trajectories were accepted: shorten `timestep` or `steps`".into());
+    }
+
+    let summary = start.summary(world.size());
+    let notes = |verdict: Verdict| start.system.recipe.notes.iter().filter(|note| note.verdict == verdict).cloned().collect();
+    let hours = seconds_per_cycle * settings.sampling.cycles as f64 / 3600.0;
+    Ok(Check {
+        description: dynamics.describe(summary.atoms),
+        engine: summary.engine,
+        engine_note: start.engine_line(world.size()),
+        exact: summary.exact,
+        lammps_version: summary.lammps_version,
+        atoms: summary.atoms,
+        frozen_atoms: start.particles.frozen.len(),
+        rigid_bodies: start.particles.bodies.len(),
+        constraints: start.particles.constraints.iter().map(Vec::len).sum(),
+        particles: summary.particles,
+        starting_energy: start.system.recipe.starting_energy,
+        nucleus_size,
+        kept: notes(Verdict::Kept),
+        dropped: notes(Verdict::Dropped),
+        overridden: notes(Verdict::Overridden),
+        trial_cycles: tally.cycles,
+        acceptance: tally.acceptance(),
+        delta_h_rms: (squares / (tally.cycles - tally.diverged) as f64).sqrt(),
+        seconds_per_cycle,
+        hours,
+        core_hours: hours * world.size() as f64,
+        warnings,
+        units: summary.units,
+        settings: summary.settings,
+    })
+}

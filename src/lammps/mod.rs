@@ -1,0 +1,25 @@
+//! LAMMPS through its C library: an owning handle, deck loading and an [`Engine`](crate::engine::Engine).
+//!
+//! A deck is read once, by [`prepare`], into a restart file and a [`Recipe`]. Every engine, in a
+//! fresh run as in a resumed one, is then built from those two alone.
+
+mod atoms;
+mod configuration;
+mod constraints;
+mod deck;
+mod engine;
+mod fixes;
+mod handle;
+mod melt;
+mod output;
+mod preparation;
+mod recipe;
+mod scratch;
+mod script;
+
+pub use engine::LammpsEngine;
+pub use handle::linked_version;
+pub use output::on_fatal_error;
+pub use preparation::prepare;
+pub use script::base_style;
+pub use recipe::{Note, Recipe, Verdict, find_potential};

@@ -1,0 +1,162 @@
+//! A run's output directory: its files, its lock and its checkpoints.
+//!
+//! The files that grow are only appended to. A checkpoint records their lengths, and a resume cuts
+//! them back to those, so each cycle appears once however the last job died.
+
+mod checkpoint;
+mod recorder;
+mod summary;
+
+use std::fs::{self, File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::error::{Error, Result, refuse};
+pub use checkpoint::{Checkpoint, Header, Lengths};
+pub use recorder::{Recorder, Row};
+pub use summary::{Progress, Summary};
+
+/// The version of the directory's layout and of every file in it.
+pub const FORMAT_VERSION: u32 = 1;
+
+pub const SERIES: &str = "series.csv";
+pub const CLUSTERS: &str = "clusters.csv";
+pub const CLUSTER_SERIES: &str = "cluster_series.csv";
+pub const SUMMARY: &str = "summary.json";
+pub const FINAL_STATE: &str = "final.data";
+const SNAPSHOTS: &str = "snapshots.dump";
+const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];
+const BLOW_UPS: &str = "blow_ups.txt";
+const LOCK: &str = "lock";
+
+/// Where walker `index` of a window keeps its own run. The first has the window's directory.
+pub fn walker_directory(directory: &Path, index: usize) -> PathBuf {
+    if index == 0 { directory.into() } else { directory.join(format!("walker-{index}")) }
+}
+
+/// The directories of all the walkers that a window has had, the first one first.
+pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
+    let index = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("walker-")?.parse().ok();
+    let mut indices: Vec<usize> = fs::read_dir(directory).into_iter().flatten().flatten().filter_map(index).chain([0]).collect();
+    indices.sort_unstable();
+    indices.dedup();
+    indices.into_iter().map(|index| walker_directory(directory, index)).filter(|walker| walker.join(SUMMARY).is_file()).collect()
+}
+
+/// Whether a job holds the directory now.
+pub fn is_locked(directory: &Path) -> bool {
+    File::open(directory.join(LOCK)).is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// Notes that the trajectory of `cycle` killed the job. A resume would repeat it exactly, and so
+/// counts it as rejected instead.
+pub fn record_blow_up(directory: &Path, cycle: u64) -> Result<()> {
+    let path = directory.join(BLOW_UPS);
+    let append = File::options().create(true).append(true).open(&path).and_then(|mut file| file.write_all(format!("{cycle}\n").as_bytes()));
+    append.map_err(|cause| Error::writing(&path, cause))
+}
+
+/// An output directory that this process alone may write to.
+pub struct Store {
+    directory: PathBuf,
+    _lock: File,
+}
+
+impl Store {
+    pub fn open(directory: &Path) -> Result<Self> {
+        let path = directory.join(LOCK);
+        let open = fs::create_dir_all(directory).and_then(|()| File::options().create(true).truncate(false).write(true).open(&path));
+        let lock = open.map_err(|cause| Error::Input(format!("cannot write in the output directory {}: {cause}", directory.display())))?;
+        // `status` holds the lock for an instant.
+        for _ in 0..10 {
+            match lock.try_lock() {
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(50)),
+                other => {
+                    if let Err(cause) = other {
+                        log::warn!("cannot lock {} ({cause}): make sure that no second job uses it", directory.display());
+                    }
+                    return Ok(Self { directory: directory.into(), _lock: lock });
+                }
+            }
+        }
+        refuse!("{} is locked: another job is running in it", directory.display())
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.directory.join(name)
+    }
+
+    /// The newest checkpoint that is whole, or `None` if no run has started here.
+    pub fn load(&self) -> Result<Option<Checkpoint>> {
+        let mut faults = Vec::new();
+        for path in CHECKPOINTS.map(|name| self.path(name)).into_iter().filter(|path| path.exists()) {
+            let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
+            match Checkpoint::decode(&bytes).and_then(|checkpoint| self.check_lengths(checkpoint)) {
+                Ok(checkpoint) => {
+                    if let Some(fault) = faults.first() {
+                        log::warn!("{fault}; resuming from the one before, at cycle {}", checkpoint.header.tally.cycles);
+                    }
+                    return Ok(Some(checkpoint));
+                }
+                Err(error @ Error::Input(_)) => return Err(error.at(path.display())),
+                Err(error) => faults.push(error.at(path.display()).to_string()),
+            }
+        }
+        if !faults.is_empty() {
+            refuse!("no checkpoint can be used, and nothing was changed. {}", faults.join("; "));
+        }
+        match [SERIES, CLUSTERS, CLUSTER_SERIES, SUMMARY, FINAL_STATE, SNAPSHOTS].into_iter().find(|name| self.path(name).exists()) {
+            Some(name) => refuse!("{} has no checkpoint, and its {name} would be overwritten. Choose another output directory", self.directory.display()),
+            None => Ok(None),
+        }
+    }
+
+    fn check_lengths(&self, checkpoint: Checkpoint) -> Result<Checkpoint> {
+        let Lengths { series, cluster_series, .. } = checkpoint.header.lengths;
+        for (name, length) in [(SERIES, series), (CLUSTER_SERIES, cluster_series)] {
+            if fs::metadata(self.path(name)).map_or(0, |file| file.len()) < length {
+                return Err(Error::Failure(format!("{name} is shorter than when this checkpoint was made")));
+            }
+        }
+        Ok(checkpoint)
+    }
+
+    pub fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
+        let [current, previous] = CHECKPOINTS.map(|name| self.path(name));
+        let fresh = self.write_aside(CHECKPOINTS[0], &checkpoint.encode()?)?;
+        // A damaged checkpoint must not push out the whole one before it.
+        if fs::read(&current).is_ok_and(|bytes| Checkpoint::is_whole(&bytes)) {
+            fs::rename(&current, &previous).map_err(|cause| Error::writing(&previous, cause))?;
+        }
+        fs::rename(&fresh, &current).map_err(|cause| Error::writing(&current, cause))?;
+        // Some network file systems cannot sync a directory, and lose nothing by it.
+        let _ = File::open(&self.directory).and_then(|directory| directory.sync_all());
+        Ok(())
+    }
+
+    fn write_aside(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
+        let path = self.path(&format!(".{name}.new"));
+        let written = File::create(&path).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
+        written.map_err(|cause| {
+            let _ = fs::remove_file(&path);
+            Error::writing(&self.path(name), cause)
+        })?;
+        Ok(path)
+    }
+
+    /// A reader sees the old file or the new one, and never a part.
+    pub fn replace(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        fs::rename(self.write_aside(name, bytes)?, self.path(name)).map_err(|cause| Error::writing(&self.path(name), cause))
+    }
+
+    pub fn write_summary(&self, summary: &Summary) -> Result<()> {
+        let text = serde_json::to_string_pretty(summary).map_err(|cause| Error::writing(&self.path(SUMMARY), cause))?;
+        self.replace(SUMMARY, (text + "\n").as_bytes())
+    }
+
+    /// The cycles that [`record_blow_up`] noted.
+    pub fn blow_ups(&self) -> Vec<u64> {
+        fs::read_to_string(self.path(BLOW_UPS)).unwrap_or_default().lines().filter_map(|line| line.parse().ok()).collect()
+    }
+}

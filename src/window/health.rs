@@ -1,0 +1,52 @@
+//! Watches a chain for the ways in which its samples stop meaning anything.
+
+use crate::hmc::{Chain, Outcome};
+
+const DIVERGED_IN_A_ROW: u64 = 20;
+const REJECTED_IN_A_ROW: u64 = 1000;
+const TRANSFORMED_IN_A_ROW: u64 = 100;
+
+#[derive(Default)]
+pub struct Health {
+    diverged: u64,
+    rejected: u64,
+    /// Among those rejections, the ones whose ΔH alone would have done it.
+    too_costly: u64,
+    transformed: u64,
+}
+
+impl Health {
+    /// A reason to stop, if going on would only waste time.
+    pub fn observe(&mut self, chain: &Chain, outcome: &Outcome, is_exact: bool) -> Option<String> {
+        let streak = |count: u64, continues: bool| if continues { count + 1 } else { 0 };
+        self.diverged = streak(self.diverged, outcome.delta_h.is_infinite());
+        self.rejected = streak(self.rejected, !outcome.accepted);
+        self.too_costly = if outcome.accepted { 0 } else { self.too_costly + u64::from(is_exact && outcome.delta_h > 3.0) };
+        self.transformed = streak(self.transformed, 2 * chain.clusters.largest() > chain.clusters.labels.len());
+        if self.diverged >= DIVERGED_IN_A_ROW {
+            Some(format!("{DIVERGED_IN_A_ROW} trajectories in a row blew up. Shorten the time step, and check its unit and the starting configuration"))
+        } else if self.rejected >= REJECTED_IN_A_ROW {
+            let cure = if 2 * self.too_costly > self.rejected { "Their energy error is too large: shorten the time step" } else { "The bias rejects them: weaken the spring or shorten the trajectories" };
+            Some(format!("the window is stuck: it has accepted none of {REJECTED_IN_A_ROW} trajectories in a row. {cure}"))
+        } else if self.transformed >= TRANSFORMED_IN_A_ROW {
+            Some("the system has frozen: one cluster holds most of the particles. Use a weaker driving force or a stiffer spring, or check the order parameter's threshold".into())
+        } else {
+            None
+        }
+    }
+}
+
+/// Doubts about the chain as a whole.
+pub fn warnings(chain: &Chain, touching_cycles: u64) -> Vec<String> {
+    let (tally, mut warnings) = (&chain.tally, Vec::new());
+    if tally.cycles >= 10 && tally.acceptance() < 0.02 {
+        warnings.push(format!("only {} of {} trajectories were accepted, so the window is nearly stuck: shorten the time step or the trajectories", tally.accepted, tally.cycles));
+    }
+    if 100 * tally.diverged > tally.cycles {
+        warnings.push(format!("{} of {} trajectories blew up and were rejected: shorten the time step", tally.diverged, tally.cycles));
+    }
+    if touching_cycles > 0 {
+        warnings.push(format!("the nucleus touched its own periodic image in {touching_cycles} of {} cycles: use a larger box", tally.cycles));
+    }
+    warnings
+}

@@ -1,0 +1,172 @@
+//! One window, on any engine: the loop over cycles, its records and its checkpoints.
+
+mod health;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::engine::{Integrator, Tally};
+use crate::error::{Error, Result};
+use crate::formats::write_frame;
+use crate::hmc::{Chain, Outcome, Sampler};
+use crate::store::{Checkpoint, Header, Progress, Recorder, Row, Store, Summary};
+use health::Health;
+
+/// Where the chain stands, for a progress bar.
+pub struct Update {
+    pub tally: Tally,
+    pub size: f64,
+    /// The last cycle whose trajectory has started.
+    pub started: u64,
+}
+
+pub struct Control<'a> {
+    pub stop: &'a AtomicBool,
+    pub deadline: Option<Instant>,
+    pub update: &'a dyn Fn(&Update),
+}
+
+pub struct Window<'a> {
+    pub sampler: Sampler<'a>,
+    pub chain: Chain,
+    /// On the first rank only.
+    pub store: Option<&'a Store>,
+    pub header: Header,
+    pub summary: Summary,
+    /// The atoms that the order parameter counts.
+    pub selection: &'a [usize],
+    /// Cycles whose trajectory is known to kill the engine.
+    pub blow_ups: Vec<u64>,
+}
+
+/// What the first rank tells the others after each cycle.
+#[derive(Clone, Copy, PartialEq)]
+enum Next {
+    Cycle,
+    Checkpoint,
+    Stop,
+    Fail,
+}
+
+impl Window<'_> {
+    /// Runs until the cycles are done or `control` says stop. The summary then says
+    /// [`Progress::Stopped`]: only the caller knows when the run's last file is written.
+    pub fn run(&mut self, control: &Control) -> Result<()> {
+        let (output, cycles) = (self.header.settings.output.clone(), self.header.settings.sampling.cycles);
+        let mut clock = Instant::now();
+        // The first checkpoint claims the directory before any other file is in it.
+        if self.chain.tally.cycles == 0 {
+            self.checkpoint(None, &mut clock, Progress::Running)?;
+        }
+        let open = |store| Recorder::open(store, self.header.lengths, self.sampler.bias.is_none(), output.snapshot_every.is_some());
+        let mut recorder = self.store.map(open).transpose()?;
+        self.write_results(Progress::Running)?;
+
+        let (mut health, mut failure, mut flushed) = (Health::default(), None, clock);
+        let (mut slowest, mut saving) = (None, Duration::ZERO);
+        loop {
+            // The last checkpoint and the final state take time too.
+            let needed = Duration::from_secs_f64(1.25 * slowest.unwrap_or(self.header.cycle_seconds)) + 3 * saving;
+            let next = match () {
+                () if failure.is_some() => Next::Fail,
+                () if self.chain.tally.cycles >= cycles || control.stop.load(Ordering::Relaxed) => Next::Stop,
+                () if control.deadline.is_some_and(|deadline| Instant::now() + needed > deadline) => Next::Stop,
+                () if clock.elapsed().as_secs_f64() >= output.checkpoint_seconds && slowest.is_some() => Next::Checkpoint,
+                () => Next::Cycle,
+            };
+            let next = [Next::Cycle, Next::Checkpoint, Next::Stop, Next::Fail][self.sampler.team.agree(f64::from(next as u8)) as usize];
+            if next != Next::Cycle {
+                let started = Instant::now();
+                // Forgotten if no cycle ran, so that one slow job cannot block all later ones.
+                self.header.cycle_seconds = slowest.unwrap_or(0.5 * self.header.cycle_seconds);
+                self.summary.warnings = failure.iter().cloned().collect();
+                let progress = [Progress::Running, Progress::Running, Progress::Stopped, Progress::Failed][next as usize];
+                self.checkpoint(recorder.as_mut(), &mut clock, progress)?;
+                saving = started.elapsed();
+                match next {
+                    Next::Stop => return Ok(()),
+                    Next::Fail => return Err(Error::Failure(failure.unwrap_or_else(|| "the first rank stopped the run".into()))),
+                    _ => {}
+                }
+            }
+
+            let (started, cycle) = (Instant::now(), self.chain.tally.cycles + 1);
+            (control.update)(&Update { tally: self.chain.tally, size: self.chain.size(), started: cycle });
+            let outcome = self.sampler.cycle(&mut self.chain, self.blow_ups.contains(&cycle))?;
+            slowest = Some(started.elapsed().as_secs_f64().max(0.99 * slowest.unwrap_or(0.0)));
+            if let Some(recorder) = &mut recorder {
+                self.record(recorder, &outcome)?;
+                failure = health.observe(&self.chain, &outcome, self.summary.exact);
+                if flushed.elapsed() > Duration::from_secs(1) {
+                    recorder.flush()?;
+                    flushed = Instant::now();
+                }
+            }
+        }
+    }
+
+    fn record(&mut self, recorder: &mut Recorder, outcome: &Outcome) -> Result<()> {
+        let Chain { state, clusters, tally } = &self.chain;
+        recorder.row(&Row {
+            cycle: tally.cycles,
+            time: tally.cycles as f64 * self.sampler.dynamics.duration(),
+            size: self.chain.size(),
+            trial_size: outcome.trial_size,
+            accepted: outcome.accepted,
+            delta_h: outcome.delta_h,
+            potential_energy: state.potential_energy,
+            volume: state.frame.cell.volume(),
+            touches_image: clusters.touches_image,
+        })?;
+        self.header.touching_cycles += u64::from(clusters.touches_image);
+        if self.sampler.bias.is_none() {
+            let counts = clusters.counts();
+            recorder.counts(tally.cycles, &counts)?;
+            for (size, count) in counts {
+                *self.header.counts.entry(size).or_default() += count;
+            }
+        }
+        if self.header.settings.output.snapshot_every.is_some_and(|every| tally.cycles % every == 0) {
+            let particles = self.sampler.particles;
+            let (mut nucleus, mut cluster) = (vec![0.0; particles.ids.len()], vec![0.0; particles.ids.len()]);
+            for (&atom, &label) in self.selection.iter().zip(&clusters.labels) {
+                (nucleus[atom], cluster[atom]) = (f64::from(label == 1), f64::from(label));
+            }
+            recorder.snapshot(|file| write_frame(file, tally.cycles, &state.frame, &particles.ids, &particles.types, &[("nucleus", &nucleus), ("cluster", &cluster)]))?;
+        }
+        Ok(())
+    }
+
+    fn checkpoint(&mut self, recorder: Option<&mut Recorder>, clock: &mut Instant, progress: Progress) -> Result<()> {
+        let memory = self.sampler.engine.save(&self.chain.state)?;
+        self.header.tally = self.chain.tally;
+        self.header.core_seconds += std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64() * self.sampler.team.size() as f64;
+        let Some(store) = self.store else { return Ok(()) };
+        self.header.lengths = recorder.map_or(Ok(self.header.lengths), Recorder::sync)?;
+        store.save(&Checkpoint { header: self.header.clone(), state: self.chain.state.clone(), memory })?;
+        let failure = std::mem::take(&mut self.summary.warnings);
+        self.summary.warnings = failure.into_iter().chain(health::warnings(&self.chain, self.header.touching_cycles)).collect();
+        self.write_results(progress)
+    }
+
+    pub fn write_results(&mut self, progress: Progress) -> Result<()> {
+        let Some(store) = self.store else { return Ok(()) };
+        if self.sampler.bias.is_none() {
+            store.write_counts(&self.header.counts)?;
+        }
+        let (tally, dynamics) = (&self.chain.tally, self.sampler.dynamics);
+        let moves_volume = dynamics.integrator == Integrator::Nve && dynamics.pressure.is_some();
+        self.summary = Summary {
+            state: progress,
+            cycles: tally.cycles,
+            acceptance: tally.acceptance(),
+            volume_acceptance: moves_volume.then(|| tally.volume_accepted as f64 / tally.volume_moves.max(1) as f64),
+            volume_step: moves_volume.then_some(tally.volume_step),
+            diverged: tally.diverged,
+            size: self.chain.size(),
+            core_hours: self.header.core_seconds / 3600.0,
+            ..self.summary.clone()
+        };
+        store.write_summary(&self.summary)
+    }
+}
