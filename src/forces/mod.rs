@@ -72,7 +72,8 @@ pub struct Evaluation {
 /// Where a kernel puts each pair's gradient G = ∂U/∂d.
 struct Gradients<'a, R: Real, S: Simd> {
     to_fractional: Matrix<R, S>,
-    forces: &'a mut [[[R; 4]; 1]],
+    forces: &'a mut [[R; 4]],
+    rows: &'a mut Rows<R>,
     virial: Option<[Lanes<R, S>; 6]>,
 }
 
@@ -80,7 +81,9 @@ impl<R: Real, S: Simd> Gradients<'_, R, S> {
     /// Fᵢ += G, Fⱼ −= G, virial −= d ⊗ G
     #[inline(always)]
     fn add(&mut self, simd: S, near: &NearPairs<R>, at: usize, d: [Lanes<R, S>; 3], gradient: [Lanes<R, S>; 3]) {
-        near.block(simd, at).add_odd(simd, self.forces, 0, self.to_fractional.times(gradient));
+        let [x, y, z] = self.to_fractional.times(gradient);
+        self.rows.set(simd, [x, y, z, splat::<R, S>(simd, 0.0)]);
+        near.block(simd, at).exchange(simd, self.forces, self.rows);
         if let Some(virial) = &mut self.virial {
             for (sum, (a, b)) in virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]) {
                 *sum = (-d[a]).mul_add(gradient[b], *sum);
@@ -112,7 +115,7 @@ pub struct ForceField<R: Real> {
     fixed: Vec<[u32; 4]>,
     list: PairList,
     near: NearPairs<R>,
-    forces: Vec<[[R; 4]; 1]>,
+    forces: Vec<[R; 4]>,
     three_body: stillinger_weber::Buffers<R>,
 }
 
@@ -142,7 +145,7 @@ impl<R: Real> ForceField<R> {
     /// The last forces as H⁻¹F, with H the box matrix, and the factor that they lack.
     pub fn fractional_forces(&self) -> (&[R], f64) {
         let (sigma, epsilon) = self.model.scales();
-        (self.forces.as_flattened().as_flattened(), epsilon / (sigma * sigma))
+        (self.forces.as_flattened(), epsilon / (sigma * sigma))
     }
 
     /// `fractional` holds rows of x, y, z and a zero. Since the last [`Self::forget`], the cell may
@@ -214,6 +217,7 @@ impl<R: Real> ForceField<R> {
         let mut gradients = Gradients {
             to_fractional: Matrix::<R, S>::new(simd, inverse.diagonal, inverse.upper),
             forces: &mut self.forces,
+            rows: &mut Rows::new(),
             virial: wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]),
         };
         let energy = match &self.model {

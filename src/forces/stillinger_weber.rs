@@ -32,8 +32,8 @@ pub struct StillingerWeber {
 
 #[derive(Default)]
 pub(super) struct Buffers<R> {
-    /// For each atom: S₁; xx, yy, zz and xy of S₂; its xz and yz.
-    moments: Vec<[[R; 4]; 3]>,
+    /// For each atom: x, y and z of S₁, then xx, yy, zz, xy, xz and yz of S₂.
+    moments: Vec<Record<R>>,
     /// For each pair: 1/r, ψ′, g and g′.
     radial: [Vec<R>; 4],
 }
@@ -115,10 +115,10 @@ impl StillingerWeber {
     }
 
     #[inline(always)]
-    fn moment_energy<R: Real>(&self, moments: &[[[R; 4]; 3]]) -> f64 {
+    fn moment_energy<R: Real>(&self, moments: &[Record<R>]) -> f64 {
         let (c, mut sum) = (self.cos_theta, 0.0);
-        for rows in moments {
-            let [[x, y, z, _], [xx, yy, zz, xy], [xz, yz, ..]] = rows.map(|row| row.map(Into::<f64>::into));
+        for record in moments {
+            let [x, y, z, xx, yy, zz, xy, xz, yz, ..] = record.0.map(Into::<f64>::into);
             let contraction = xx * xx + yy * yy + zz * zz + 2.0 * (xy * xy + xz * xz + yz * yz);
             sum += contraction - 2.0 * c * (x * x + y * y + z * z) + (c * (xx + yy + zz)).powi(2);
         }
@@ -131,16 +131,14 @@ impl StillingerWeber {
     /// ```
     #[inline(always)]
     fn add_gradients<R: Real, S: Simd>(&self, simd: S, near: &NearPairs<R>, buffers: &Buffers<R>, gradients: &mut Gradients<R, S>) {
-        let (lambda, c) = (R::of(self.lambda), R::of(self.cos_theta));
+        let (lambda, c, signs) = (R::of(self.lambda), R::of(self.cos_theta), parity());
         let (moments, [inverse_rs, psi_slopes, gs, g_slopes]) = (&buffers.moments[..], &buffers.radial);
         for at in near.blocks::<S>() {
             let (block, d) = (near.block(simd, at), near.separations(simd, at));
             let inverse_r: Lanes<R, S> = load(simd, inverse_rs, at);
             let (psi_slope, g, g_slope): (Lanes<R, S>, Lanes<R, S>, Lanes<R, S>) = (load(simd, psi_slopes, at), load(simd, gs, at), load(simd, g_slopes, at));
             let u = scale(d, inverse_r);
-            let [x, y, z, _] = block.difference(simd, moments, 0);
-            let [xx, yy, zz, xy] = block.sum(simd, moments, 1);
-            let [xz, yz, ..] = block.sum(simd, moments, 2);
+            let [x, y, z, xx, yy, zz, xy, xz, yz] = block.gather(simd, moments, &signs);
             let b = [x * -c, y * -c, z * -c];
             let w = [dot([xx, xy, xz], u) + b[0], dot([xy, yy, yz], u) + b[1], dot([xz, yz, zz], u) + b[2]];
             let w_u = dot(w, u);
@@ -161,13 +159,19 @@ impl StillingerWeber {
 #[inline(always)]
 fn add_moments<R: Real, S: Simd>(simd: S, near: &NearPairs<R>, buffers: &mut Buffers<R>) {
     let (moments, [inverse_rs, _, gs, _]) = (&mut buffers.moments[..], &buffers.radial);
-    let zero = splat::<R, S>(simd, 0.0);
+    let signs = parity();
     for at in near.blocks::<S>() {
         let u = scale(near.separations(simd, at), load(simd, inverse_rs, at));
         let gu = scale(u, load(simd, gs, at));
-        let block = near.block(simd, at);
-        block.add_odd(simd, moments, 0, gu);
-        block.add_even(simd, moments, 1, [gu[0] * u[0], gu[1] * u[1], gu[2] * u[2], gu[0] * u[1]]);
-        block.add_even(simd, moments, 2, [gu[0] * u[2], gu[1] * u[2], zero, zero]);
+        let terms = [gu[0], gu[1], gu[2], gu[0] * u[0], gu[1] * u[1], gu[2] * u[2], gu[0] * u[1], gu[0] * u[2], gu[1] * u[2]];
+        near.block(simd, at).scatter(simd, moments, terms, &signs);
     }
+}
+
+/// Seen from a pair's second atom, u changes sign: so does S₁, and S₂ does not.
+#[inline(always)]
+fn parity<R: Real>() -> Record<R> {
+    let mut signs = [R::of(1.0); MAX_LANES];
+    signs[..3].fill(R::of(-1.0));
+    Record(signs)
 }

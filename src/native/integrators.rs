@@ -14,14 +14,13 @@ use crate::vector::Real;
 /// its first kick again. Two and three steps to a stage cancel much of Verlet's energy error:
 /// Blanes, Casas and Sanz-Serna, doi:10.1137/130932740.
 fn splitting(stages: u32) -> Vec<(f64, f64)> {
-    let get = |name: &str, default: f64| std::env::var(name).map_or(default, |v| v.parse().unwrap());
     let shares = match stages {
         2 => {
-            let kick = get("B", 0.193_183_3);
+            let kick = 0.193_183_3;
             vec![(kick, 0.5), (1.0 - 2.0 * kick, 0.5)]
         }
         3 => {
-            let (kick, drift) = (get("B", 0.108_991), get("A", 0.290_486));
+            let (kick, drift) = (0.118_880_1, 0.296_195_0);
             vec![(kick, drift), (0.5 - kick, 1.0 - 2.0 * drift), (0.5 - kick, drift)]
         }
         _ => vec![(0.5, 1.0)],

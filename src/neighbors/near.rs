@@ -49,8 +49,8 @@ impl<R: Real> NearPairs<R> {
                 #[inline(always)] |lane| *second.get(coordinates, lane),
             ));
             let keep = dot(separation, separation).simd_lt(cutoff_squared);
-            R::compress_atoms(simd, first, keep, firsts, length);
-            R::compress_atoms(simd, second, keep, seconds, length);
+            R::compress_indices(simd, &list.first[at..], keep, firsts, length);
+            R::compress_indices(simd, &list.second[at..], keep, seconds, length);
             store(separation[0].compress(keep), xs, length);
             store(separation[1].compress(keep), ys, length);
             store(separation[2].compress(keep), zs, length);
@@ -104,37 +104,51 @@ impl<R: Real> NearPairs<R> {
 }
 
 impl<R: Real, S: Simd> PairBlock<'_, R, S> {
-    /// Adds `columns` to row `row` of both atoms of each pair.
+    /// Adds each lane's row to its first atom, and takes it from its second.
     #[inline(always)]
-    pub fn add_even<const ROWS: usize>(self, simd: S, data: &mut [[[R; 4]; ROWS]], row: usize, columns: [Lanes<R, S>; 4]) {
-        R::to_rows(simd, columns, #[inline(always)] |lane, term| {
-            self.first.add(simd, data, lane, row, term);
-            self.second.add(simd, data, lane, row, term);
+    pub fn exchange(self, simd: S, data: &mut [[R; 4]], rows: &Rows<R>) {
+        unrolled!(lane < Lanes::<R, S>::LEN => {
+            let term = rows.get(simd, lane);
+            let sum = self.first.get_mut(data, lane);
+            *sum = (R::Row::<S>::load_array(simd, *sum) + term).to_array();
+            let sum = self.second.get_mut(data, lane);
+            *sum = (R::Row::<S>::load_array(simd, *sum) - term).to_array();
         });
     }
 
-    /// Adds `vector` to the first atom's row and takes it from the second's.
+    /// Adds `terms` to the record of each pair's first atom, and `signs` times them to its second's.
     #[inline(always)]
-    pub fn add_odd<const ROWS: usize>(self, simd: S, data: &mut [[[R; 4]; ROWS]], row: usize, [x, y, z]: [Lanes<R, S>; 3]) {
-        R::to_rows(simd, [x, y, z, splat::<R, S>(simd, 0.0)], #[inline(always)] |lane, term| {
-            self.first.add(simd, data, lane, row, term);
-            self.second.subtract(simd, data, lane, row, term);
+    pub fn scatter<const COUNT: usize>(self, simd: S, data: &mut [Record<R>], terms: [Lanes<R, S>; COUNT], signs: &Record<R>) {
+        let lanes = Lanes::<R, S>::LEN;
+        unrolled!(part < COUNT.div_ceil(lanes) => {
+            let start = part * lanes;
+            let mut square = [splat::<R, S>(simd, 0.0); MAX_LANES];
+            unrolled!(k < lanes.min(COUNT - start) => { square[k] = terms[start + k]; });
+            let (rows, signs): (_, Lanes<R, S>) = (transpose(square), load(simd, &signs.0, start));
+            unrolled!(lane < lanes => {
+                let sums = &mut self.first.get_mut(data, lane).0;
+                store(load::<Lanes<R, S>, S>(simd, sums, start) + rows[lane], sums, start);
+                let sums = &mut self.second.get_mut(data, lane).0;
+                store(rows[lane].mul_add(signs, load::<Lanes<R, S>, S>(simd, sums, start)), sums, start);
+            });
         });
     }
 
-    /// The first atom's row plus the second's.
+    /// The record of each pair's first atom, plus `signs` times its second's.
     #[inline(always)]
-    pub fn sum<const ROWS: usize>(self, simd: S, data: &[[[R; 4]; ROWS]], row: usize) -> [Lanes<R, S>; 4] {
-        R::to_columns(simd, #[inline(always)] |lane| {
-            self.first.row(simd, data, lane, row) + self.second.row(simd, data, lane, row)
-        })
-    }
-
-    /// The first atom's row less the second's.
-    #[inline(always)]
-    pub fn difference<const ROWS: usize>(self, simd: S, data: &[[[R; 4]; ROWS]], row: usize) -> [Lanes<R, S>; 4] {
-        R::to_columns(simd, #[inline(always)] |lane| {
-            self.first.row(simd, data, lane, row) - self.second.row(simd, data, lane, row)
-        })
+    pub fn gather<const COUNT: usize>(self, simd: S, data: &[Record<R>], signs: &Record<R>) -> [Lanes<R, S>; COUNT] {
+        let (lanes, zero) = (Lanes::<R, S>::LEN, splat::<R, S>(simd, 0.0));
+        let mut sums = [zero; COUNT];
+        unrolled!(part < COUNT.div_ceil(lanes) => {
+            let start = part * lanes;
+            let (mut square, signs): (_, Lanes<R, S>) = ([zero; MAX_LANES], load(simd, &signs.0, start));
+            unrolled!(lane < lanes => {
+                let first: Lanes<R, S> = load(simd, &self.first.get(data, lane).0, start);
+                square[lane] = load::<Lanes<R, S>, S>(simd, &self.second.get(data, lane).0, start).mul_add(signs, first);
+            });
+            let columns = transpose(square);
+            unrolled!(k < lanes.min(COUNT - start) => { sums[start + k] = columns[k]; });
+        });
+        sums
     }
 }

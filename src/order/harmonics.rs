@@ -6,7 +6,8 @@ use crate::neighbors::{NearPairs, SPARE_ATOMS};
 use crate::vector::*;
 
 /// The 13 harmonics, two zeros and the neighbour count.
-type Sums = [[f64; 4]; 4];
+type Sums = Record<f64>;
+const COUNT: usize = 15;
 
 #[derive(Default)]
 pub struct Harmonics {
@@ -42,13 +43,13 @@ fn harmonics<S: Simd>(simd: S, [x, y, z]: [S::f64s; 3]) -> [S::f64s; 13] {
 
 #[inline(always)]
 fn halves<S: Simd>(simd: S, sums: &Sums) -> [f64x8<S>; 2] {
-    [load(simd, sums.as_flattened(), 0), load(simd, sums.as_flattened(), 8)]
+    [load(simd, &sums.0, 0), load(simd, &sums.0, 8)]
 }
 
 #[inline(always)]
 fn put<S: Simd>([low, high]: [f64x8<S>; 2], sums: &mut Sums) {
-    store(low, sums.as_flattened_mut(), 0);
-    store(high, sums.as_flattened_mut(), 8);
+    store(low, &mut sums.0, 0);
+    store(high, &mut sums.0, 8);
 }
 
 /// The sum over m of a·b. The count in the last place is left out.
@@ -78,11 +79,10 @@ impl Harmonics {
             let squared = dot(separation, separation);
             shortest = shortest.min(squared);
             let y = harmonics(simd, scale(separation, one / squared.sqrt()));
-            let block = near.block(simd, at);
-            block.add_even(simd, &mut self.own, 0, [y[0], y[1], y[2], y[3]]);
-            block.add_even(simd, &mut self.own, 1, [y[4], y[5], y[6], y[7]]);
-            block.add_even(simd, &mut self.own, 2, [y[8], y[9], y[10], y[11]]);
-            block.add_even(simd, &mut self.own, 3, [y[12], zero, zero, one]);
+            let mut terms = [zero; 16];
+            terms[..13].copy_from_slice(&y);
+            terms[COUNT] = one;
+            near.block(simd, at).scatter(simd, &mut self.own, terms, &Record([1.0; 16]));
         }
         self.own.truncate(count);
         self.overlap = shortest.reduce_min() == 0.0;
@@ -97,7 +97,7 @@ impl Harmonics {
     pub fn averaged_q6<S: Simd>(&mut self, simd: S, near: &NearPairs<f64>, values: &mut Vec<f64>) {
         // This turns the count into one, so that the next sum counts the atom and its neighbours.
         for sums in &mut self.own {
-            rescale(simd, sums, 1.0 / sums[3][3].max(1.0));
+            rescale(simd, sums, 1.0 / sums.0[COUNT].max(1.0));
         }
         self.shell.clone_from(&self.own);
         for (i, j) in near.pairs() {
@@ -108,7 +108,7 @@ impl Harmonics {
         }
         values.resize(self.shell.len(), 0.0);
         for (value, sums) in values.iter_mut().zip(&self.shell) {
-            *value = product(simd, sums, sums).sqrt() / sums[3][3].max(1.0);
+            *value = product(simd, sums, sums).sqrt() / sums.0[COUNT].max(1.0);
         }
     }
 

@@ -11,10 +11,19 @@ mod rows;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+/// Other CPUs take the portable transposes.
+#[cfg(not(target_arch = "x86_64"))]
+mod x86 {
+    pub fn none<S, A, B>(_: S, _: A) -> Option<B> {
+        None
+    }
+    pub use {none as double_to_columns, none as double_transposed, none as single_to_columns, none as single_transposed};
+}
+
 pub use fearless_simd::prelude::*;
 pub use fearless_simd::{Level, Simd};
 pub use real::{Lanes, Real, fixed_point};
-pub use rows::Atoms;
+pub use rows::{Atoms, Record, Rows, transpose};
 use serde::{Deserialize, Serialize};
 
 /// The most lanes that any vector has. Buffers are padded by this much.
@@ -75,6 +84,20 @@ macro_rules! dispatch {
     };
 }
 pub(crate) use dispatch;
+
+/// Runs `$body` for `$index` from 0 to `$count`, at most 16, with the loop unrolled for certain.
+macro_rules! unrolled {
+    ($index:ident < $count:expr => $body:block) => {
+        $crate::vector::unrolled!(@ $index, $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
+    };
+    (@ $index:ident, $count:expr, $body:block, $($value:literal)*) => {
+        $({
+            let $index: usize = $value;
+            if $index < $count $body
+        })*
+    };
+}
+pub(crate) use unrolled;
 
 #[inline(always)]
 pub fn splat<R: Real, S: Simd>(simd: S, value: f64) -> Lanes<R, S> {

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Simd, SimdFloatElement, f32x4, f64x4, u32x4};
 
-use super::{Atoms, load, splat, store};
+use super::{load, splat, store};
 
 pub type Lanes<R, S> = <R as SimdFloatElement>::Native<S>;
 type Mask<R, S> = <Lanes<R, S> as SimdBase<S>>::Mask;
@@ -42,7 +42,8 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
         Self::portable_to_columns(simd, row)
     }
 
-    fn to_rows<S: Simd>(simd: S, columns: [Lanes<Self, S>; 4], each: impl FnMut(usize, Self::Row<S>));
+    /// Whole rows, laid out as [`Rows`](super::Rows) reads them; `None` without a fast way.
+    fn transposed<S: Simd>(simd: S, columns: [Lanes<Self, S>; 4]) -> Option<[Lanes<Self, S>; 4]>;
 
     #[inline(always)]
     fn portable_to_columns<S: Simd>(simd: S, row: impl Fn(usize) -> Self::Row<S>) -> [Lanes<Self, S>; 4] {
@@ -55,18 +56,11 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
         columns
     }
 
-    #[inline(always)]
-    fn portable_to_rows<S: Simd>(simd: S, [a, b, c, d]: [Lanes<Self, S>; 4], mut each: impl FnMut(usize, Self::Row<S>)) {
-        for lane in 0..Lanes::<Self, S>::LEN {
-            each(lane, Self::Row::<S>::load_array(simd, [a[lane], b[lane], c[lane], d[lane]]));
-        }
-    }
-
     /// Whether each of one vector's worth of `indices` is below `limit`.
     fn all_below<S: Simd>(simd: S, indices: &[u32], limit: u32) -> bool;
 
-    /// Packs the chosen lanes of `atoms` at `output[at..]`, and may overwrite a vector's worth.
-    fn compress_atoms<S: Simd>(simd: S, atoms: Atoms<Self, S>, keep: Mask<Self, S>, output: &mut [u32], at: usize);
+    /// Packs the chosen lanes of `indices` at `output[at..]`, and may overwrite a vector's worth.
+    fn compress_indices<S: Simd>(simd: S, indices: &[u32], keep: Mask<Self, S>, output: &mut [u32], at: usize);
 
     /// eˣ for x ≤ 0.
     fn exp<S: Simd>(simd: S, x: Lanes<Self, S>) -> Lanes<Self, S>;
@@ -128,7 +122,6 @@ impl Real for f32 {
 
     #[inline(always)]
     fn to_columns<S: Simd>(simd: S, row: impl Fn(usize) -> f32x4<S>) -> [S::f32s; 4] {
-        #[cfg(target_arch = "x86_64")]
         if let Some(columns) = super::x86::single_to_columns(simd, &row) {
             return columns;
         }
@@ -136,12 +129,8 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn to_rows<S: Simd>(simd: S, columns: [S::f32s; 4], mut each: impl FnMut(usize, f32x4<S>)) {
-        #[cfg(target_arch = "x86_64")]
-        if super::x86::single_to_rows(simd, columns, &mut each) {
-            return;
-        }
-        Self::portable_to_rows(simd, columns, &mut each);
+    fn transposed<S: Simd>(simd: S, columns: [S::f32s; 4]) -> Option<[S::f32s; 4]> {
+        super::x86::single_transposed(simd, columns)
     }
 
     #[inline(always)]
@@ -150,8 +139,8 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn compress_atoms<S: Simd>(simd: S, atoms: Atoms<Self, S>, keep: S::mask32s, output: &mut [u32], at: usize) {
-        store(load::<S::u32s, S>(simd, atoms.indices(), 0).compress(keep), output, at);
+    fn compress_indices<S: Simd>(simd: S, indices: &[u32], keep: S::mask32s, output: &mut [u32], at: usize) {
+        store(load::<S::u32s, S>(simd, indices, 0).compress(keep), output, at);
     }
 
     #[inline(always)]
@@ -193,7 +182,6 @@ impl Real for f64 {
 
     #[inline(always)]
     fn to_columns<S: Simd>(simd: S, row: impl Fn(usize) -> f64x4<S>) -> [S::f64s; 4] {
-        #[cfg(target_arch = "x86_64")]
         if let Some(columns) = super::x86::double_to_columns(simd, &row) {
             return columns;
         }
@@ -201,12 +189,8 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn to_rows<S: Simd>(simd: S, columns: [S::f64s; 4], mut each: impl FnMut(usize, f64x4<S>)) {
-        #[cfg(target_arch = "x86_64")]
-        if super::x86::double_to_rows(simd, columns, &mut each) {
-            return;
-        }
-        Self::portable_to_rows(simd, columns, &mut each);
+    fn transposed<S: Simd>(simd: S, columns: [S::f64s; 4]) -> Option<[S::f64s; 4]> {
+        super::x86::double_transposed(simd, columns)
     }
 
     #[inline(always)]
@@ -219,10 +203,10 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn compress_atoms<S: Simd>(_: S, atoms: Atoms<Self, S>, keep: S::mask64s, output: &mut [u32], at: usize) {
+    fn compress_indices<S: Simd>(_: S, indices: &[u32], keep: S::mask64s, output: &mut [u32], at: usize) {
         let (bits, mut next) = (keep.to_bitmask(), at);
         for lane in 0..S::f64s::LEN {
-            output[next] = atoms.indices()[lane];
+            output[next] = indices[lane];
             next += (bits >> lane & 1) as usize;
         }
     }

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use fearless_simd::Simd;
 use fearless_simd::prelude::*;
 
-use super::{Lanes, Real};
+use super::{Lanes, MAX_LANES, Real, store};
 
 /// One atom index for each lane. They are checked once, together, and not at each of their uses.
 #[derive(Clone, Copy)]
@@ -24,40 +24,86 @@ impl<'a, R: Real, S: Simd> Atoms<'a, R, S> {
         Self { indices, limit, kind: PhantomData }
     }
 
+    /// Left to itself, the compiler picks each index out of the vector that `new` checked, which is
+    /// slower than reading it again.
     #[inline(always)]
-    pub fn indices(self) -> &'a [u32] {
-        self.indices
+    fn index(self, lane: usize) -> usize {
+        // SAFETY: it is a reference.
+        unsafe { std::ptr::read_volatile(&self.indices[lane]) as usize }
     }
 
     #[inline(always)]
     pub fn get<T>(self, data: &[T], lane: usize) -> &T {
         assert!(self.limit as usize <= data.len());
         // SAFETY: `new` saw that the index is below `limit`.
-        unsafe { data.get_unchecked(self.indices[lane] as usize) }
+        unsafe { data.get_unchecked(self.index(lane)) }
     }
 
     #[inline(always)]
     pub fn get_mut<T>(self, data: &mut [T], lane: usize) -> &mut T {
         assert!(self.limit as usize <= data.len());
         // SAFETY: `new` saw that the index is below `limit`.
-        unsafe { data.get_unchecked_mut(self.indices[lane] as usize) }
+        unsafe { data.get_unchecked_mut(self.index(lane)) }
+    }
+}
+
+/// Four columns, turned into one row for each lane.
+///
+/// The rows wait in memory: a load is cheaper than picking a row out of a register.
+#[repr(align(64))]
+pub struct Rows<R>([[R; 4]; MAX_LANES]);
+
+impl<R: Real> Rows<R> {
+    /// The transposes leave rows k, k + 4, … together.
+    #[inline(always)]
+    fn slot<S: Simd>(lane: usize) -> usize {
+        lane % 4 * Lanes::<R, S>::LEN.div_ceil(4) + lane / 4
     }
 
-    /// Row `row` of the atom in `lane`.
     #[inline(always)]
-    pub fn row<const ROWS: usize>(self, simd: S, data: &[[[R; 4]; ROWS]], lane: usize, row: usize) -> R::Row<S> {
-        R::Row::<S>::load_array(simd, self.get(data, lane)[row])
+    pub fn new() -> Self {
+        Self([[R::default(); 4]; MAX_LANES])
     }
 
     #[inline(always)]
-    pub fn add<const ROWS: usize>(self, simd: S, data: &mut [[[R; 4]; ROWS]], lane: usize, row: usize, term: R::Row<S>) {
-        let sum = &mut self.get_mut(data, lane)[row];
-        *sum = (R::Row::<S>::load_array(simd, *sum) + term).to_array();
+    pub fn set<S: Simd>(&mut self, simd: S, columns: [Lanes<R, S>; 4]) {
+        if let Some(registers) = R::transposed(simd, columns) {
+            for (k, register) in registers.into_iter().enumerate() {
+                store(register, self.0.as_flattened_mut(), k * Lanes::<R, S>::LEN);
+            }
+        } else {
+            for lane in 0..Lanes::<R, S>::LEN {
+                self.0[Self::slot::<S>(lane)] = [columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]];
+            }
+        }
+        std::hint::black_box(self);
     }
 
     #[inline(always)]
-    pub fn subtract<const ROWS: usize>(self, simd: S, data: &mut [[[R; 4]; ROWS]], lane: usize, row: usize, term: R::Row<S>) {
-        let sum = &mut self.get_mut(data, lane)[row];
-        *sum = (R::Row::<S>::load_array(simd, *sum) - term).to_array();
+    pub fn get<S: Simd>(&self, simd: S, lane: usize) -> R::Row<S> {
+        R::Row::<S>::load_array(simd, self.0[Self::slot::<S>(lane)])
     }
+}
+
+/// Up to sixteen numbers of one atom, which are read and updated as whole vectors.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Record<R>(pub [R; MAX_LANES]);
+
+/// Transposes the square that the first `LEN` vectors form.
+#[inline(always)]
+pub fn transpose<V: SimdBase<S>, S: Simd>(mut square: [V; MAX_LANES]) -> [V; MAX_LANES] {
+    super::unrolled!(round < V::LEN.ilog2() as usize => {
+        square = shuffle(square);
+    });
+    square
+}
+
+#[inline(always)]
+fn shuffle<V: SimdBase<S>, S: Simd>(before: [V; MAX_LANES]) -> [V; MAX_LANES] {
+    let mut after = before;
+    super::unrolled!(k < V::LEN / 2 => {
+        (after[2 * k % MAX_LANES], after[(2 * k + 1) % MAX_LANES]) = before[k].interleave(before[k + V::LEN / 2]);
+    });
+    after
 }

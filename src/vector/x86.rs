@@ -86,34 +86,16 @@ pub fn single_to_columns<S: Simd>(simd: S, row: &impl Fn(usize) -> f32x4<S>) -> 
     }
 }
 
-/// Returns false, having done nothing, on other instruction sets.
 #[inline(always)]
-pub fn single_to_rows<S: Simd>(simd: S, columns: [S::f32s; 4], each: &mut impl FnMut(usize, f32x4<S>)) -> bool {
+pub fn single_transposed<S: Simd>(simd: S, columns: [S::f32s; 4]) -> Option<[S::f32s; 4]> {
     // SAFETY: each arm uses only instructions that its token proves, on vectors of that width.
     unsafe {
         match simd.level() {
-            Level::Avx2(_) => {
-                let columns: [__m256; 4] = cast(columns);
-                let rows = transpose_single!(columns, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
-                four!(k => {
-                    (*each)(k, cast(_mm256_castps256_ps128(rows[k])));
-                    (*each)(k + 4, cast(_mm256_extractf128_ps::<1>(rows[k])));
-                });
-            }
-            Level::Avx512(_) => {
-                let columns: [__m512; 4] = cast(columns);
-                let rows = transpose_single!(columns, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps);
-                four!(k => {
-                    (*each)(k, cast(_mm512_castps512_ps128(rows[k])));
-                    (*each)(k + 4, cast(_mm512_extractf32x4_ps::<1>(rows[k])));
-                    (*each)(k + 8, cast(_mm512_extractf32x4_ps::<2>(rows[k])));
-                    (*each)(k + 12, cast(_mm512_extractf32x4_ps::<3>(rows[k])));
-                });
-            }
-            _ => return false,
+            Level::Avx2(_) => Some(cast(transpose_single!(cast::<_, [__m256; 4]>(columns), _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps))),
+            Level::Avx512(_) => Some(cast(transpose_single!(cast::<_, [__m512; 4]>(columns), _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps))),
+            _ => None,
         }
     }
-    true
 }
 
 #[inline(always)]
@@ -130,25 +112,14 @@ pub fn double_to_columns<S: Simd>(simd: S, row: &impl Fn(usize) -> f64x4<S>) -> 
     }
 }
 
-/// Returns false, having done nothing, on other instruction sets.
 #[inline(always)]
-pub fn double_to_rows<S: Simd>(simd: S, columns: [S::f64s; 4], each: &mut impl FnMut(usize, f64x4<S>)) -> bool {
+pub fn double_transposed<S: Simd>(simd: S, columns: [S::f64s; 4]) -> Option<[S::f64s; 4]> {
     // SAFETY: each arm uses only instructions that its token proves, on vectors of that width.
     unsafe {
         match simd.level() {
-            Level::Avx2(_) => {
-                let rows = transpose_double_256(cast(columns));
-                four!(k => (*each)(k, cast(rows[k])));
-            }
-            Level::Avx512(_) => {
-                let rows = transpose_double_512(cast(columns));
-                four!(k => {
-                    (*each)(k, cast(_mm512_castpd512_pd256(rows[k])));
-                    (*each)(k + 4, cast(_mm512_extractf64x4_pd::<1>(rows[k])));
-                });
-            }
-            _ => return false,
+            Level::Avx2(_) => Some(cast(transpose_double_256(cast(columns)))),
+            Level::Avx512(_) => Some(cast(transpose_double_512(cast(columns)))),
+            _ => None,
         }
     }
-    true
 }

@@ -26,7 +26,7 @@ impl Health {
         if self.diverged >= DIVERGED_IN_A_ROW {
             Some(format!("{DIVERGED_IN_A_ROW} trajectories in a row blew up. Shorten the time step, and check its unit and the starting configuration"))
         } else if self.rejected >= REJECTED_IN_A_ROW {
-            let cure = if 2 * self.too_costly > self.rejected { "Their energy error is too large: shorten the time step" } else { "The bias rejects them: weaken the spring or shorten the trajectories" };
+            let cure = if 2 * self.too_costly > self.rejected { "Their energy error is too large: shorten the time step" } else { "The bias rejects them: start nearer the target, as from a neighbouring window's final.data, or weaken the spring" };
             Some(format!("the window is stuck: it has accepted none of {REJECTED_IN_A_ROW} trajectories in a row. {cure}"))
         } else if self.transformed >= TRANSFORMED_IN_A_ROW {
             Some("the system has frozen: one cluster holds most of the particles. Use a weaker driving force or a stiffer spring, or check the order parameter's threshold".into())
