@@ -1,6 +1,36 @@
-//! Finds an installed LAMMPS, links it and generates bindings from its `library.h`.
+//! Lists the examples to embed, finds an installed LAMMPS, and generates bindings from its `library.h`.
 
-fn main() {
+use std::io;
+use std::path::{Path, PathBuf};
+
+fn files_below(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in std::fs::read_dir(directory)? {
+        let path = entry?.path();
+        if !path.is_dir() {
+            files.push(path);
+        } else if !path.ends_with("runs") {
+            files.extend(files_below(&path)?);
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// Writes a list of (example, path within it, content).
+fn list_examples() -> io::Result<()> {
+    println!("cargo::rerun-if-changed=lammps-inputs");
+    let root = std::path::absolute("lammps-inputs")?;
+    let entry = |path: &PathBuf| {
+        let (example, name) = path.strip_prefix(&root).ok()?.to_str()?.split_once('/')?;
+        Some(format!("({example:?}, {name:?}, include_bytes!({path:?})),\n"))
+    };
+    let entries: String = files_below(&root)?.iter().filter_map(entry).collect();
+    let output = PathBuf::from(std::env::var_os("OUT_DIR").unwrap_or_default());
+    std::fs::write(output.join("examples.rs"), format!("&[{entries}]"))
+}
+
+fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=build.rs");
     #[cfg(feature = "lammps")]
     if let Err(message) = lammps::link() {
@@ -8,6 +38,7 @@ fn main() {
             println!("cargo::error={line}");
         }
     }
+    list_examples()
 }
 
 #[cfg(feature = "lammps")]
@@ -66,10 +97,7 @@ No simulations:  cargo build --no-default-features";
         let variable = |name| pkg_config::get_variable("liblammps", name).map(PathBuf::from);
         let libraries = variable("libdir").ok()?;
         let multiarch = format!("{}-linux-gnu", env::var("CARGO_CFG_TARGET_ARCH").ok()?);
-        in_directories(
-            &[variable("includedir").ok()?],
-            &[libraries.join(multiarch), libraries],
-        )
+        in_directories(&[variable("includedir").ok()?], &[libraries.join(multiarch), libraries])
     }
 
     fn in_directories(includes: &[PathBuf], libraries: &[PathBuf]) -> Option<Installation> {

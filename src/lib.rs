@@ -6,7 +6,7 @@
 // Without LAMMPS, only the tests reach the sampler and the engines.
 #![cfg_attr(not(feature = "lammps"), allow(dead_code, unused_imports))]
 
-//FIT mod analysis;
+mod analysis;
 mod bias;
 mod cli;
 mod config;
@@ -27,8 +27,8 @@ mod order;
 mod random;
 #[cfg(feature = "lammps")]
 mod ranks;
-//FIT mod report;
-//FIT mod samples;
+mod report;
+mod samples;
 mod store;
 #[cfg(feature = "lammps")]
 mod system;

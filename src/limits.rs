@@ -12,4 +12,4 @@ pub const DECOMPRESSION_SLACK: u64 = 256 << 20;
 /// Mean number of neighbours within a cutoff.
 pub const NEIGHBORS: f64 = 2000.0;
 /// The largest nucleus size or target in a fit.
-pub const NUCLEUS_SIZE: f64 = 1e7;
+pub const NUCLEUS_SIZE: f64 = 1e6;

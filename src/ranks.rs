@@ -11,14 +11,17 @@ use crate::engine::Team;
 use crate::error::{Error, Result, refuse};
 
 /// Where launchers say how many ranks they started.
-const LAUNCHER_SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+const LAUNCHER_SIZES: [&str; 4] =
+    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
 
 /// MPI is finalised when this is dropped.
 pub struct Mpi(Universe);
 
 impl Mpi {
     pub fn start() -> Result<Self> {
-        let launched = LAUNCHER_SIZES.iter().find_map(|name| Some((name, std::env::var(name).ok()?.parse::<usize>().ok()?)));
+        let launched = LAUNCHER_SIZES
+            .iter()
+            .find_map(|name| Some((name, std::env::var(name).ok()?.parse::<usize>().ok()?)));
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
             .ok_or_else(|| Error::Failure("MPI was started twice".into()))?;
         if let (Some((name, size @ 2..)), 1) = (launched, universe.world().size()) {
@@ -99,8 +102,10 @@ impl Ranks {
 
     /// The first rank's value.
     pub fn share<T: Serialize + DeserializeOwned>(&self, value: &T) -> Result<T> {
-        let failed = |cause| Error::Failure(format!("cannot pass a message between ranks: {cause}"));
-        serde_json::from_slice(&self.share_bytes(serde_json::to_vec(value).map_err(failed)?)).map_err(failed)
+        let failed =
+            |cause| Error::Failure(format!("cannot pass a message between ranks: {cause}"));
+        serde_json::from_slice(&self.share_bytes(serde_json::to_vec(value).map_err(failed)?))
+            .map_err(failed)
     }
 }
 

@@ -39,8 +39,14 @@ pub fn diamond() -> Vec<Vector3> {
 pub fn lattice(basis: &[Vector3], unit: Vector3, repeats: [usize; 3]) -> Frame {
     let mut positions = Vec::new();
     for index in 0..repeats.iter().product() {
-        let corner = [index % repeats[0], index / repeats[0] % repeats[1], index / (repeats[0] * repeats[1])];
-        positions.extend(basis.iter().map(|site| [0, 1, 2].map(|k| (corner[k] as f64 + site[k]) * unit[k])));
+        let corner = [
+            index % repeats[0],
+            index / repeats[0] % repeats[1],
+            index / (repeats[0] * repeats[1]),
+        ];
+        positions.extend(
+            basis.iter().map(|site| [0, 1, 2].map(|k| (corner[k] as f64 + site[k]) * unit[k])),
+        );
     }
     Frame { cell: Cell::orthogonal([0, 1, 2].map(|k| unit[k] * repeats[k] as f64)), positions }
 }
@@ -50,7 +56,8 @@ pub fn shaken(frame: &Frame, seed: u64, reach: f64, tilt: Vector3) -> Frame {
     let [x, y, _] = frame.cell.matrix().diagonal;
     let cell = Cell { tilt: [tilt[0] * x, tilt[1] * x, tilt[2] * y], ..frame.cell };
     let mut random = random(seed);
-    let mut shake = |at| add_scaled(cell.position(at), reach, [(); 3].map(|()| random.random_range(-1.0..1.0)));
+    let mut shake =
+        |at| add_scaled(cell.position(at), reach, [(); 3].map(|()| random.random_range(-1.0..1.0)));
     Frame { cell, positions: frame.fractional().map(&mut shake).collect() }
 }
 
@@ -61,8 +68,11 @@ pub fn plain_pairs(frame: &Frame, cutoff: f64) -> Vec<(usize, usize, Vector3)> {
     for (i, &from) in frame.positions.iter().enumerate() {
         for (j, &to) in frame.positions.iter().enumerate() {
             let nearest = frame.cell.nearest_image(difference(to, from));
-            for shift in (-a..=a).flat_map(|x| (-b..=b).flat_map(move |y| (-c..=c).map(move |z| [x, y, z]))) {
-                let separation = add_scaled(nearest, 1.0, frame.cell.matrix().times(shift.map(f64::from)));
+            for shift in
+                (-a..=a).flat_map(|x| (-b..=b).flat_map(move |y| (-c..=c).map(move |z| [x, y, z])))
+            {
+                let separation =
+                    add_scaled(nearest, 1.0, frame.cell.matrix().times(shift.map(f64::from)));
                 if (i != j || shift != [0; 3]) && dot(separation, separation) < cutoff * cutoff {
                     pairs.push((i, j, separation));
                 }
@@ -75,10 +85,17 @@ pub fn plain_pairs(frame: &Frame, cutoff: f64) -> Vec<(usize, usize, Vector3)> {
 /// The mean of a correlated series and its standard error, from 20 blocks.
 pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
     let length = values.len() / 20;
-    let means: Vec<f64> = values.rchunks_exact(length).map(|block| block.iter().sum::<f64>() / length as f64).collect();
+    let means: Vec<f64> = values
+        .rchunks_exact(length)
+        .map(|block| block.iter().sum::<f64>() / length as f64)
+        .collect();
     let count = means.len() as f64;
     let mean = means.iter().sum::<f64>() / count;
-    (mean, (means.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt())
+    (
+        mean,
+        (means.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0)))
+            .sqrt(),
+    )
 }
 
 pub fn mw() -> StillingerWeber {
@@ -98,5 +115,11 @@ pub fn mw() -> StillingerWeber {
 }
 
 pub fn wca() -> LennardJones {
-    LennardJones { epsilon: 40.0, sigma: 1.0, cutoff: 2.0_f64.powf(1.0 / 6.0), shift: true, tail: false }
+    LennardJones {
+        epsilon: 40.0,
+        sigma: 1.0,
+        cutoff: 2.0_f64.powf(1.0 / 6.0),
+        shift: true,
+        tail: false,
+    }
 }

@@ -42,12 +42,6 @@ impl Units {
             "nano" => ["nm", "ns", "ag·nm²/ns²", "K", "ag/(nm·ns²)"],
             _ => ["σ", "τ", "ε", "ε/k", "ε/σ³"],
         };
-        UnitNames {
-            length,
-            time,
-            energy,
-            temperature,
-            pressure,
-        }
+        UnitNames { length, time, energy, temperature, pressure }
     }
 }

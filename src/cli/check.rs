@@ -21,7 +21,9 @@ pub fn run(file: &Path, output: Output) -> Result<u8> {
 
 fn describe(check: &Check) -> String {
     let mut text = String::new();
-    for (title, notes) in [("Kept", &check.kept), ("Dropped", &check.dropped), ("Overridden", &check.overridden)] {
+    for (title, notes) in
+        [("Kept", &check.kept), ("Dropped", &check.dropped), ("Overridden", &check.overridden)]
+    {
         if !notes.is_empty() {
             text += &format!("{title}:\n");
         }
@@ -30,18 +32,41 @@ fn describe(check: &Check) -> String {
         }
     }
     let names = check.units.names();
-    let mut line = |label: &str, value: String| writeln!(text, "{label:<16}{value}").unwrap_or_default();
+    let mut line =
+        |label: &str, value: String| writeln!(text, "{label:<16}{value}").unwrap_or_default();
     line("\nSystem", format!(" {}", check.description));
     line("Engine", check.engine_note.clone());
-    for (label, count) in [("Frozen atoms", check.frozen_atoms), ("Rigid bodies", check.rigid_bodies), ("Constraints", check.constraints)] {
+    for (label, count) in [
+        ("Frozen atoms", check.frozen_atoms),
+        ("Rigid bodies", check.rigid_bodies),
+        ("Constraints", check.constraints),
+    ] {
         if count > 0 {
             line(label, count.to_string());
         }
     }
     line("Starting energy", format!("{:.9e} {}", check.starting_energy, names.energy));
-    line("Nucleus", format!("{} of {} particles, with a cutoff of {} {}", check.nucleus_size, check.particles, check.settings.order.cutoff, names.length));
-    line("Trial", format!("{} cycle(s), acceptance {:.2}, rms ΔH {:.3} kT", check.trial_cycles, check.acceptance, check.delta_h_rms));
-    line("Cost", format!("{:.4} s a cycle; {} cycles take {:.3} hours, or {:.3} core-hours", check.seconds_per_cycle, check.settings.sampling.cycles, check.hours, check.core_hours));
+    line(
+        "Nucleus",
+        format!(
+            "{} of {} particles, with a cutoff of {} {}",
+            check.nucleus_size, check.particles, check.settings.order.cutoff, names.length
+        ),
+    );
+    line(
+        "Trial",
+        format!(
+            "{} cycle(s), acceptance {:.2}, rms ΔH {:.3} kT",
+            check.trial_cycles, check.acceptance, check.delta_h_rms
+        ),
+    );
+    line(
+        "Cost",
+        format!(
+            "{:.4} s a cycle; {} cycles take {:.3} hours, or {:.3} core-hours",
+            check.seconds_per_cycle, check.settings.sampling.cycles, check.hours, check.core_hours
+        ),
+    );
     check.warnings.iter().for_each(|warning| line("Warning", warning.clone()));
     text
 }

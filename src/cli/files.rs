@@ -24,18 +24,27 @@ impl PendingFile {
         if path.exists() && !path.is_file() {
             refuse!("cannot write {}: it is not a regular file", path.display());
         }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let file = tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder);
-        let file = file.map_err(|cause| Error::Input(format!("cannot write {}: {}", path.display(), cause.kind())))?;
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::Builder::new()
+            .permissions(PermissionsExt::from_mode(0o666))
+            .tempfile_in(folder);
+        let file = file.map_err(|cause| {
+            Error::Input(format!("cannot write {}: {}", path.display(), cause.kind()))
+        })?;
         Ok(Self { path, file: BufWriter::new(file) })
     }
 
-    pub fn write(&mut self, write: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>) -> Result<()> {
+    pub fn write(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>,
+    ) -> Result<()> {
         write(&mut self.file).map_err(|cause| Error::writing(&self.path, cause))
     }
 
     pub fn finish(self) -> Result<()> {
-        let file = self.file.into_inner().map_err(|cause| Error::writing(&self.path, cause.error()))?;
+        let file =
+            self.file.into_inner().map_err(|cause| Error::writing(&self.path, cause.error()))?;
         file.persist(&self.path).map(drop).map_err(|cause| Error::writing(&self.path, cause))
     }
 }

@@ -3,15 +3,15 @@
 #[cfg(feature = "lammps")]
 mod check;
 mod files;
-//FIT mod fit;
-//FIT mod init;
+mod fit;
+mod init;
 mod order;
 #[cfg(feature = "lammps")]
 mod parallel;
-//FIT mod plan;
+mod plan;
 #[cfg(feature = "lammps")]
 mod run;
-//FIT mod status;
+mod status;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -33,7 +33,11 @@ const STOPPED: u8 = 75;
 ///
 /// `vus-lammps FILE.toml` is short for `vus-lammps run FILE.toml`.
 #[derive(Parser)]
-#[command(name = "vus-lammps", version, after_help = "Exit status: 0 finished, 1 failed while running, 2 bad input, 3 no barrier, 75 stopped early and resumable.")]
+#[command(
+    name = "vus-lammps",
+    version,
+    after_help = "Exit status: 0 finished, 1 failed while running, 2 bad input, 3 no barrier, 75 stopped early and resumable."
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -51,29 +55,42 @@ enum Command {
         #[arg(long, value_parser = parse_duration)]
         time_limit: Option<Duration>,
     },
-    //FIT /// Write a commented, runnable example; with no name, list them
-    //FIT Init(init::Arguments),
+    /// Write a commented, runnable example; with no name, list them
+    Init(init::Arguments),
     /// Load everything, and say what would run and what it would cost
     Check { file: PathBuf },
-    //FIT /// Show progress and the estimate so far; safe while a run is going
-    //FIT Status(status::Arguments),
+    /// Show progress and the estimate so far; safe while a run is going
+    Status(status::Arguments),
     /// Measure the nucleus in a configuration or a trajectory
     Order(order::Arguments),
-    //FIT /// Give the four windows' targets and springs
-    //FIT Plan(plan::Arguments),
-    //FIT /// Fit the barrier to window directories, or to the data that a TOML file lists
-    //FIT Fit(fit::Arguments),
+    /// Give the four windows' targets and springs
+    Plan(plan::Arguments),
+    /// Fit the barrier to window directories, or to the data that a TOML file lists
+    Fit(fit::Arguments),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_normal() && *value > 0.0)
+        .ok_or_else(|| "expected a number above 0".into())
 }
 
 fn parse_duration(text: &str) -> Result<Duration, String> {
     let part = |word: &str| word.parse::<f64>().ok().filter(|value| *value >= 0.0);
     let (days, clock) = text.split_once('-').unwrap_or(("0", text));
     let parts: Option<Vec<f64>> = clock.split(':').map(part).collect();
-    let seconds = parts.filter(|parts| parts.len() == 3 || (parts.len() < 3 && clock == text)).zip(part(days));
-    let seconds = seconds.map(|(parts, days)| 86_400.0 * days + parts.iter().fold(0.0, |sum, part| 60.0 * sum + part));
-    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or_else(|| "expected seconds, MM:SS, HH:MM:SS or D-HH:MM:SS".into())
+    let seconds = parts
+        .filter(|parts| parts.len() == 3 || (parts.len() < 3 && clock == text))
+        .zip(part(days));
+    let seconds = seconds.map(|(parts, days)| {
+        86_400.0 * days + parts.iter().fold(0.0, |sum, part| 60.0 * sum + part)
+    });
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or_else(|| "expected seconds, MM:SS, HH:MM:SS or D-HH:MM:SS".into())
 }
 
 /// Where a command's report goes.
@@ -84,8 +101,14 @@ struct Output {
 
 impl Output {
     fn print(self, value: &impl Serialize, as_text: impl FnOnce() -> String) -> Result<()> {
-        let failed = |cause: &dyn std::fmt::Display| Error::Failure(format!("cannot write to standard output: {cause}"));
-        let text = if self.json { serde_json::to_string_pretty(value).map_err(|cause| failed(&cause))? + "\n" } else { as_text() };
+        let failed = |cause: &dyn std::fmt::Display| {
+            Error::Failure(format!("cannot write to standard output: {cause}"))
+        };
+        let text = if self.json {
+            serde_json::to_string_pretty(value).map_err(|cause| failed(&cause))? + "\n"
+        } else {
+            as_text()
+        };
         match std::io::stdout().write_all(text.as_bytes()) {
             Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(failed(&cause)),
             _ => Ok(()),
@@ -106,25 +129,35 @@ fn report_error(error: &Error) -> u8 {
 
 /// Puts `run` before a first argument that is a file and not a command.
 fn with_default_command(mut words: Vec<OsString>) -> Vec<OsString> {
-    let first = words.iter().skip(1).find(|word| *word != "--json").map(|word| word.to_string_lossy());
+    let first =
+        words.iter().skip(1).find(|word| *word != "--json").map(|word| word.to_string_lossy());
     let is_command = |word: &str| Arguments::command().find_subcommand(word).is_some();
-    if first.is_some_and(|word| word.starts_with("--time-limit") || (!word.starts_with('-') && !is_command(&word) && (word.contains(['.', '/']) || PathBuf::from(&*word).is_file()))) {
+    if first.is_some_and(|word| {
+        word.starts_with("--time-limit")
+            || (!word.starts_with('-')
+                && !is_command(&word)
+                && (word.contains(['.', '/']) || PathBuf::from(&*word).is_file()))
+    }) {
         words.insert(1, "run".into());
     }
     words
 }
 
 fn start_logging() {
-    let format = |buffer: &mut env_logger::fmt::Formatter, record: &log::Record| match record.level() {
-        log::Level::Warn => writeln!(buffer, "warning: {}", record.args()),
-        _ => writeln!(buffer, "{}", record.args()),
-    };
+    let format =
+        |buffer: &mut env_logger::fmt::Formatter, record: &log::Record| match record.level() {
+            log::Level::Warn => writeln!(buffer, "warning: {}", record.args()),
+            _ => writeln!(buffer, "{}", record.args()),
+        };
     // A program that embeds this one may have a logger already.
-    let _ = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("info")).format(format).try_init();
+    let _ = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("info"))
+        .format(format)
+        .try_init();
 }
 
 pub fn main() -> ExitCode {
-    let Arguments { command, json } = Arguments::parse_from(with_default_command(std::env::args_os().collect()));
+    let Arguments { command, json } =
+        Arguments::parse_from(with_default_command(std::env::args_os().collect()));
     start_logging();
     let output = Output { json };
     let result = match command {
@@ -133,12 +166,15 @@ pub fn main() -> ExitCode {
         #[cfg(feature = "lammps")]
         Command::Check { file } => check::run(&file, output),
         #[cfg(not(feature = "lammps"))]
-        Command::Run { file, .. } | Command::Check { file } => crate::config::read_window(&file).and(Err(Error::Input("this vus-lammps was built without LAMMPS, and cannot simulate".into()))),
-        //FIT Command::Init(arguments) => init::run(arguments, output),
-        //FIT Command::Status(arguments) => status::run(&arguments, output),
+        Command::Run { file, .. } | Command::Check { file } => crate::config::read_window(&file)
+            .and(Err(Error::Input(
+                "this vus-lammps was built without LAMMPS, and cannot simulate".into(),
+            ))),
+        Command::Init(arguments) => init::run(arguments, output),
+        Command::Status(arguments) => status::run(&arguments, output),
         Command::Order(arguments) => order::run(arguments, output),
-        //FIT Command::Plan(arguments) => plan::run(&arguments, output),
-        //FIT Command::Fit(arguments) => fit::run(&arguments, output),
+        Command::Plan(arguments) => plan::run(&arguments, output),
+        Command::Fit(arguments) => fit::run(&arguments, output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "vus-lammps", &mut script);

@@ -54,53 +54,107 @@ struct Report {
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
-    let Arguments { configuration: path, method, cutoff, threshold, min_bonds, types, .. } = arguments;
+    let Arguments { configuration: path, method, cutoff, threshold, min_bonds, types, .. } =
+        arguments;
     let criterion = Criterion { method, cutoff, threshold, min_bonds, types };
     if let Some((key, fault)) = criterion.fault() {
         refuse!("--{} {fault}", key.replace('_', "-"));
     }
     let mut trajectory = Trajectory::open(&path)?;
-    let open = |target: &Option<PathBuf>| target.as_deref().map(|target| PendingFile::new(target, &[&path])).transpose();
+    let open = |target: &Option<PathBuf>| {
+        target.as_deref().map(|target| PendingFile::new(target, &[&path])).transpose()
+    };
     let (mut per_atom, counts_file) = (open(&arguments.per_atom)?, open(&arguments.clusters)?);
     let (mut frames, mut counts, mut doubt) = (Vec::new(), BTreeMap::<u64, u64>::new(), None);
     let mut order = BondOrder::new(criterion.clone(), Vec::new());
     while let Some(configuration) = trajectory.next_frame()? {
-        let place = |error: Error| error.at(format!("{}, frame {}", path.display(), frames.len() + 1));
-        order.set_selection(criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?);
+        let place =
+            |error: Error| error.at(format!("{}, frame {}", path.display(), frames.len() + 1));
+        order.set_selection(
+            criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?,
+        );
         let clusters = order.measure(&configuration.frame).map_err(place)?;
         doubt = doubt.or_else(|| order.cutoff_doubt());
         for (size, count) in clusters.counts() {
             *counts.entry(size).or_default() += count;
         }
         if let Some(file) = &mut per_atom {
-            file.write(|file| write_per_atom(file, frames.len() as u64, &configuration, &order, &clusters, method))?;
+            file.write(|file| {
+                write_per_atom(file, frames.len() as u64, &configuration, &order, &clusters, method)
+            })?;
         }
-        let (nucleus_size, solid_particles, particles) = (clusters.largest(), clusters.members(), clusters.labels.len());
-        frames.push(Measurement { nucleus_size, solid_particles, particles, touches_image: clusters.touches_image, timestep: configuration.timestep });
+        let (nucleus_size, solid_particles, particles) =
+            (clusters.largest(), clusters.members(), clusters.labels.len());
+        frames.push(Measurement {
+            nucleus_size,
+            solid_particles,
+            particles,
+            touches_image: clusters.touches_image,
+            timestep: configuration.timestep,
+        });
     }
     per_atom.map_or(Ok(()), PendingFile::finish)?;
     if let Some(mut file) = counts_file {
-        file.write(|file| writeln!(file, "size,count").and_then(|()| counts.iter().try_for_each(|(size, count)| writeln!(file, "{size},{count}"))))?;
+        file.write(|file| {
+            writeln!(file, "size,count").and_then(|()| {
+                counts.iter().try_for_each(|(size, count)| writeln!(file, "{size},{count}"))
+            })
+        })?;
         file.finish()?;
     }
-    let report = Report { last: frames.last().copied().unwrap_or_default(), frames, warnings: trajectory.warnings.into_iter().chain(doubt).collect() };
+    let report = Report {
+        last: frames.last().copied().unwrap_or_default(),
+        frames,
+        warnings: trajectory.warnings.into_iter().chain(doubt).collect(),
+    };
     report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     output.print(&report, || {
         let rows = report.frames.iter().enumerate().map(|(index, frame)| {
             let note = if frame.touches_image { "  touches its own image" } else { "" };
-            format!("{:>5} {:>13} {:>16} {:>10}{note}\n", index + 1, frame.nucleus_size, frame.solid_particles, frame.particles)
+            format!(
+                "{:>5} {:>13} {:>16} {:>10}{note}\n",
+                index + 1,
+                frame.nucleus_size,
+                frame.solid_particles,
+                frame.particles
+            )
         });
-        ["frame  nucleus_size  solid_particles  particles\n".to_owned()].into_iter().chain(rows).collect()
+        ["frame  nucleus_size  solid_particles  particles\n".to_owned()]
+            .into_iter()
+            .chain(rows)
+            .collect()
     })?;
     Ok(0)
 }
 
-fn write_per_atom(file: &mut impl Write, index: u64, configuration: &Configuration, order: &BondOrder, clusters: &Clusters, method: Method) -> std::io::Result<()> {
+fn write_per_atom(
+    file: &mut impl Write,
+    index: u64,
+    configuration: &Configuration,
+    order: &BondOrder,
+    clusters: &Clusters,
+    method: Method,
+) -> std::io::Result<()> {
     let selection = order.selection();
-    let (ids, types): (Vec<i64>, Vec<u32>) = selection.iter().map(|&atom| (configuration.ids[atom], configuration.types[atom])).unzip();
-    let column = |value: fn(u32) -> f64| clusters.labels.iter().map(|&label| value(label)).collect::<Vec<_>>();
-    let (solid, cluster, nucleus) = (column(|label| f64::from(label > 0)), column(f64::from), column(|label| f64::from(label == 1)));
+    let (ids, types): (Vec<i64>, Vec<u32>) =
+        selection.iter().map(|&atom| (configuration.ids[atom], configuration.types[atom])).unzip();
+    let column = |value: fn(u32) -> f64| {
+        clusters.labels.iter().map(|&label| value(label)).collect::<Vec<_>>()
+    };
+    let (solid, cluster, nucleus) = (
+        column(|label| f64::from(label > 0)),
+        column(f64::from),
+        column(|label| f64::from(label == 1)),
+    );
     let name = if method == Method::AveragedQ6 { "averaged_q6" } else { "solid_bonds" };
-    let columns = [(name, order.values()), ("solid", &solid), ("cluster", &cluster), ("nucleus", &nucleus)];
-    write_frame(file, configuration.timestep.unwrap_or(index), &configuration.frame.select(selection), &ids, &types, &columns)
+    let columns =
+        [(name, order.values()), ("solid", &solid), ("cluster", &cluster), ("nucleus", &nucleus)];
+    write_frame(
+        file,
+        configuration.timestep.unwrap_or(index),
+        &configuration.frame.select(selection),
+        &ids,
+        &types,
+        &columns,
+    )
 }

@@ -21,7 +21,10 @@ fn fail(error: &Error) -> ! {
 }
 
 /// `explain` may add to an error before it is reported.
-pub fn on_all_ranks(explain: impl Fn(Error) -> Error + Clone + Send + 'static, command: impl FnOnce(&Ranks) -> Result<u8>) -> Result<u8> {
+pub fn on_all_ranks(
+    explain: impl Fn(Error) -> Error + Clone + Send + 'static,
+    command: impl FnOnce(&Ranks) -> Result<u8>,
+) -> Result<u8> {
     let mpi = Mpi::start()?;
     let explain_fatal = explain.clone();
     on_fatal_error(move |error| fail(&explain_fatal(error)));

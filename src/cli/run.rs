@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -29,9 +29,14 @@ pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Resul
     let explain = {
         let (cycle, directory) = (cycle.clone(), directory.clone());
         move |error: Error| match (cycle.load(Ordering::Relaxed), directory.get()) {
-            (cycle @ 1.., Some(directory)) if error.to_string().starts_with("LAMMPS") && store::record_blow_up(directory, cycle).is_ok() => Error::Failure(format!(
-                "the trajectory of cycle {cycle} blew up. {error}\nRun the same command to resume: that trajectory then counts as rejected. If this recurs, start again with a shorter time step"
-            )),
+            (cycle @ 1.., Some(directory))
+                if error.to_string().starts_with("LAMMPS")
+                    && store::record_blow_up(directory, cycle).is_ok() =>
+            {
+                Error::Failure(format!(
+                    "the trajectory of cycle {cycle} blew up. {error}\nRun the same command to resume: that trajectory then counts as rejected. If this recurs, start again with a shorter time step"
+                ))
+            }
             _ => error,
         }
     };
@@ -47,14 +52,25 @@ pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Resul
             fragile.set(!survives_blow_ups);
             cycle.store(0, Ordering::Relaxed);
         };
-        let summary = job::run(world, &settings, &Control { stop: &stop, deadline, update: &update }, &started)?;
+        let summary = job::run(
+            world,
+            &settings,
+            &Control { stop: &stop, deadline, update: &update },
+            &started,
+        )?;
         drop(display);
         let is_finished = summary.state == Progress::Finished;
         if world.is_first() {
             summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-            let next = if is_finished { "finished" } else { "stopped; run the same command to resume" };
+            let next =
+                if is_finished { "finished" } else { "stopped; run the same command to resume" };
             let (done, directory) = (summary.cycles, settings.output.directory.display());
-            log::info!("{directory}: {done} of {} cycles, acceptance {:.2}, size {}; {next}", settings.sampling.cycles, summary.acceptance, summary.size);
+            log::info!(
+                "{directory}: {done} of {} cycles, acceptance {:.2}, size {}; {next}",
+                settings.sampling.cycles,
+                summary.acceptance,
+                summary.size
+            );
             output.print(&summary, String::new)?;
         }
         Ok(if is_finished { 0 } else { STOPPED })
@@ -73,7 +89,9 @@ fn catch_signals() -> Result<Arc<AtomicBool>> {
         // Past the file-size limit a write then fails with an error, and does not kill the process.
         signal_hook::flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)))
     };
-    register().map_err(|cause: std::io::Error| Error::Failure(format!("cannot catch signals: {cause}")))?;
+    register().map_err(|cause: std::io::Error| {
+        Error::Failure(format!("cannot catch signals: {cause}"))
+    })?;
     Ok(stop)
 }
 
@@ -88,8 +106,10 @@ struct Display {
 
 impl Display {
     fn new(cycles: u64) -> Self {
-        let style = ProgressStyle::with_template("{bar:30} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = std::io::stderr().is_terminal().then(|| ProgressBar::new(cycles).with_style(style));
+        let style = ProgressStyle::with_template("{bar:30} {msg}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar =
+            std::io::stderr().is_terminal().then(|| ProgressBar::new(cycles).with_style(style));
         Self { cycles, bar, first: Cell::new(None), next: Cell::new(Instant::now()) }
     }
 
@@ -102,9 +122,15 @@ impl Display {
         if now < self.next.get() {
             return;
         }
-        let seconds_left = (now - since).as_secs_f64() * (self.cycles - done) as f64 / (done - before) as f64;
+        let seconds_left =
+            (now - since).as_secs_f64() * (self.cycles - done) as f64 / (done - before) as f64;
         let left = HumanDuration(Duration::from_secs_f64(seconds_left.min(1e12)));
-        let message = format!("cycle {done} of {}, size {}, acceptance {:.2}, {left} left", self.cycles, update.size, update.tally.acceptance());
+        let message = format!(
+            "cycle {done} of {}, size {}, acceptance {:.2}, {left} left",
+            self.cycles,
+            update.size,
+            update.tally.acceptance()
+        );
         match &self.bar {
             Some(bar) => {
                 bar.set_message(message);
@@ -112,7 +138,8 @@ impl Display {
             }
             None => log::info!("{message}"),
         }
-        self.next.set(now + if self.bar.is_some() { Duration::from_millis(200) } else { LOG_INTERVAL });
+        self.next
+            .set(now + if self.bar.is_some() { Duration::from_millis(200) } else { LOG_INTERVAL });
     }
 }
 

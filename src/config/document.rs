@@ -21,7 +21,8 @@ impl Document {
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text).map_err(|error| self.error_in(error.span(), &in_plain_words(error.message())))
+        toml::from_str(&self.text)
+            .map_err(|error| self.error_in(error.span(), &in_plain_words(error.message())))
     }
 
     /// A path that the file gives, as seen from the current directory.
@@ -34,7 +35,9 @@ impl Document {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
         let (mut value, mut span) = (&root, None);
         for part in key.split('.') {
-            let Some(next) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else {
+            let Some(next) =
+                part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index))
+            else {
                 return span.map(|span| (span, false));
             };
             (value, span) = (next.get_ref(), Some(next.span()));
@@ -57,7 +60,11 @@ impl Document {
     }
 
     pub fn require_positive(&self, value: impl Into<Option<f64>>, key: &str) -> Result<()> {
-        self.require(value.into().is_none_or(|value| value.is_finite() && value > 0.0), key, "must be a number above 0")
+        self.require(
+            value.into().is_none_or(|value| value.is_finite() && value > 0.0),
+            key,
+            "must be a number above 0",
+        )
     }
 
     /// The file that `key` names, which must exist.
@@ -65,19 +72,25 @@ impl Document {
         let path = self.resolve(path);
         match std::fs::metadata(&path) {
             Ok(found) if !found.is_dir() => Ok(path),
-            Ok(_) => Err(self.error(key, &format!("names {}, which is a directory", path.display()))),
-            Err(cause) => Err(self.error(key, &format!("names {}, which cannot be read: {cause}", path.display()))),
+            Ok(_) => {
+                Err(self.error(key, &format!("names {}, which is a directory", path.display())))
+            }
+            Err(cause) => Err(self
+                .error(key, &format!("names {}, which cannot be read: {cause}", path.display()))),
         }
     }
 
     fn error_in(&self, span: Option<Range<usize>>, message: &str) -> Error {
         let name = self.path.display();
-        let Some(span) = span.filter(|span| *span != (0..0) && self.text.get(span.clone()).is_some()) else {
+        let Some(span) =
+            span.filter(|span| *span != (0..0) && self.text.get(span.clone()).is_some())
+        else {
             return Error::Input(format!("{name}: {message}"));
         };
         let line = self.text[..span.start].matches('\n').count() + 1;
         let snippet = Snippet::source(&self.text).annotation(AnnotationKind::Primary.span(span));
-        let excerpt = Renderer::plain().render(&[annotate_snippets::Group::with_level(Level::ERROR).element(snippet)]);
+        let excerpt = Renderer::plain()
+            .render(&[annotate_snippets::Group::with_level(Level::ERROR).element(snippet)]);
         Error::Input(format!("{name}, line {line}: {message}\n{excerpt}"))
     }
 }
@@ -86,10 +99,19 @@ impl Document {
 fn in_plain_words(message: &str) -> String {
     let names: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     if let ([unknown, known @ ..], true) = (&names[..], message.starts_with("unknown field")) {
-        let nearest = known.iter().min_by_key(|name| strsim::damerau_levenshtein(&unknown.to_lowercase(), name));
-        let hint = nearest.map_or(String::new(), |name| format!(". The nearest known key is `{name}`"));
+        let nearest = known
+            .iter()
+            .min_by_key(|name| strsim::damerau_levenshtein(&unknown.to_lowercase(), name));
+        let hint =
+            nearest.map_or(String::new(), |name| format!(". The nearest known key is `{name}`"));
         return format!("unknown key `{unknown}`{hint}");
     }
-    let plain = [("missing field", "missing key"), ("unknown variant", "unknown choice"), ("expected f64", "expected a number"), ("expected u32", "expected a whole number, 0 or more"), ("expected u64", "expected a whole number, 0 or more")];
+    let plain = [
+        ("missing field", "missing key"),
+        ("unknown variant", "unknown choice"),
+        ("expected f64", "expected a number"),
+        ("expected u32", "expected a whole number, 0 or more"),
+        ("expected u64", "expected a whole number, 0 or more"),
+    ];
     plain.iter().fold(message.to_owned(), |text, (from, to)| text.replace(from, to))
 }

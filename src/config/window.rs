@@ -8,59 +8,137 @@ use crate::error::Result;
 
 /// LAMMPS's switches that would read another input, write files or end the process.
 const RESERVED_SWITCHES: [&str; 18] = [
-    "-i", "-in", "-l", "-log", "-sc", "-screen", "-p", "-partition", "-h", "-help", "-r2data", "-restart2data", "-r2dump", "-restart2dump", "-r2info",
-    "-restart2info", "-sr", "-skiprun",
+    "-i",
+    "-in",
+    "-l",
+    "-log",
+    "-sc",
+    "-screen",
+    "-p",
+    "-partition",
+    "-h",
+    "-help",
+    "-r2data",
+    "-restart2data",
+    "-r2dump",
+    "-restart2dump",
+    "-r2info",
+    "-restart2info",
+    "-sr",
+    "-skiprun",
 ];
 
 /// The settings, checked, with their paths as seen from the current directory.
 pub fn read_window(path: &Path) -> Result<Settings> {
     let file = Document::read(path)?;
-    file.require(!file.has("campaign"), "campaign", "is not built yet. Run four windows and the liquid, as `vus-lammps init mw` sets up")?;
-    file.require(!file.has("window") || file.has("system"), "window", "belongs to a file for `vus-lammps fit`")?;
+    file.require(
+        !file.has("campaign"),
+        "campaign",
+        "is not built yet. Run four windows and the liquid, as `vus-lammps init mw` sets up",
+    )?;
+    file.require(
+        !file.has("window") || file.has("system"),
+        "window",
+        "belongs to a file for `vus-lammps fit`",
+    )?;
     let mut settings: Settings = file.parse()?;
     check_sampling(&file, &settings)?;
     if let Some((key, fault)) = settings.order.fault() {
         return Err(file.error(&format!("order.{key}"), fault));
     }
     if let Some(bias) = settings.bias {
-        file.require(bias.target.is_finite() && bias.target >= 0.0, "bias.target", "must be a number, 0 or more")?;
+        file.require(
+            bias.target.is_finite() && bias.target >= 0.0,
+            "bias.target",
+            "must be a number, 0 or more",
+        )?;
         file.require_positive(bias.spring, "bias.spring")?;
     }
 
     let Settings { system, output, .. } = &mut settings;
     file.require_positive(system.temperature, "system.temperature")?;
-    file.require(system.pressure().is_none_or(f64::is_finite), "system.pressure", "must be a finite number or \"none\"")?;
-    file.require(system.replicate.is_none_or(|counts| !counts.contains(&0)), "system.replicate", "needs three numbers of 1 or more")?;
-    if let Some(switch) = system.lammps_args.iter().find(|word| RESERVED_SWITCHES.contains(&word.as_str())) {
-        return Err(file.error("system.lammps_args", &format!("may not hold `{switch}`: vus-lammps controls LAMMPS's input and output")));
+    file.require(
+        system.pressure().is_none_or(f64::is_finite),
+        "system.pressure",
+        "must be a finite number or \"none\"",
+    )?;
+    file.require(
+        system.replicate.is_none_or(|counts| !counts.contains(&0)),
+        "system.replicate",
+        "needs three numbers of 1 or more",
+    )?;
+    if let Some(switch) =
+        system.lammps_args.iter().find(|word| RESERVED_SWITCHES.contains(&word.as_str()))
+    {
+        return Err(file.error(
+            "system.lammps_args",
+            &format!("may not hold `{switch}`: vus-lammps controls LAMMPS's input and output"),
+        ));
     }
-    let is_name = |name: &String| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    file.require(system.variables.keys().all(is_name), "system.variables", "may have only letters, digits and `_` in its names")?;
+    let is_name = |name: &String| {
+        !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
+    file.require(
+        system.variables.keys().all(is_name),
+        "system.variables",
+        "may have only letters, digits and `_` in its names",
+    )?;
     system.deck = file.existing_file(&system.deck, "system.deck")?;
 
     file.require(output.snapshot_every != Some(0), "output.snapshot_every", "must be at least 1")?;
-    file.require(output.checkpoint_seconds >= 0.0 && output.checkpoint_seconds.is_finite(), "output.checkpoint_seconds", "must be a number, 0 or more")?;
-    output.directory = Some(file.resolve(&output.directory)).filter(|path| !path.as_os_str().is_empty()).unwrap_or(".".into());
+    file.require(
+        output.checkpoint_seconds >= 0.0 && output.checkpoint_seconds.is_finite(),
+        "output.checkpoint_seconds",
+        "must be a number, 0 or more",
+    )?;
+    output.directory = Some(file.resolve(&output.directory))
+        .filter(|path| !path.as_os_str().is_empty())
+        .unwrap_or(".".into());
     // A run that has started no longer needs its first configuration.
     let has_started = output.directory.join(crate::store::SUMMARY).exists();
     if let Some(configuration) = &mut system.configuration {
-        *configuration = if has_started { file.resolve(configuration) } else { file.existing_file(configuration, "system.configuration")? };
+        *configuration = if has_started {
+            file.resolve(configuration)
+        } else {
+            file.existing_file(configuration, "system.configuration")?
+        };
     }
     Ok(settings)
 }
 
 fn check_sampling(file: &Document, settings: &Settings) -> Result<()> {
     let (sampling, has_pressure) = (&settings.sampling, settings.system.pressure().is_some());
-    let [nve, npt, nvt] = [Integrator::Nve, Integrator::Npt, Integrator::Nvt].map(|integrator| sampling.integrator == integrator);
-    file.require((1..=i32::MAX as u32).contains(&sampling.steps), "sampling.steps", "must be at least 1, and under 2³¹")?;
+    let [nve, npt, nvt] = [Integrator::Nve, Integrator::Npt, Integrator::Nvt]
+        .map(|integrator| sampling.integrator == integrator);
+    file.require(
+        (1..=i32::MAX as u32).contains(&sampling.steps),
+        "sampling.steps",
+        "must be at least 1, and under 2³¹",
+    )?;
     file.require(sampling.cycles > 0, "sampling.cycles", "must be at least 1")?;
     file.require_positive(sampling.timestep, "sampling.timestep")?;
     file.require_positive(sampling.thermostat_damping, "sampling.thermostat_damping")?;
     file.require_positive(sampling.barostat_damping, "sampling.barostat_damping")?;
-    file.require(!npt || has_pressure, "sampling.integrator", "is \"npt\", which needs a `pressure` in [system]")?;
+    file.require(
+        !npt || has_pressure,
+        "sampling.integrator",
+        "is \"npt\", which needs a `pressure` in [system]",
+    )?;
     file.require(!nvt || !has_pressure, "sampling.integrator", "is \"nvt\", which cannot hold the `pressure` in [system]: use \"npt\", or pressure = \"none\"")?;
     file.require((1..=3).contains(&sampling.stages), "sampling.stages", "must be 1, 2 or 3")?;
-    file.require(sampling.stages == 1 || nve, "sampling.stages", "applies only to integrator = \"nve\"")?;
-    file.require(sampling.steps % sampling.stages == 0, "sampling.steps", "must be a multiple of `stages`")?;
-    file.require(sampling.volume_moves > 0, "sampling.volume_moves", "must be at least 1. For constant volume, set pressure = \"none\"")
+    file.require(
+        sampling.stages == 1 || nve,
+        "sampling.stages",
+        "applies only to integrator = \"nve\"",
+    )?;
+    file.require(
+        sampling.steps % sampling.stages == 0,
+        "sampling.steps",
+        "must be a multiple of `stages`",
+    )?;
+    file.require(
+        sampling.volume_moves > 0,
+        "sampling.volume_moves",
+        "must be at least 1. For constant volume, set pressure = \"none\"",
+    )
 }

@@ -20,7 +20,12 @@ pub struct Trial {
 /// Molecular dynamics. Every call is handed its starting state, so a rejected trial leaves no trace.
 pub trait Engine {
     /// `None` if the trajectory blew up.
-    fn trajectory(&mut self, start: &State, velocities: &[Vector3], random: &mut Random) -> Result<Option<Trial>>;
+    fn trajectory(
+        &mut self,
+        start: &State,
+        velocities: &[Vector3],
+        random: &mut Random,
+    ) -> Result<Option<Trial>>;
 
     /// Ignores the energy that `state` holds.
     fn potential_energy(&mut self, state: &State) -> Result<f64>;

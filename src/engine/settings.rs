@@ -149,17 +149,24 @@ impl SystemSettings {
 
 /// Keys that may change between jobs, since the chain's distribution does not depend on them. The
 /// deck is compared by its content instead, and the configuration serves only the first job.
-const FREE_KEYS: [&str; 8] = ["deck", "configuration", "lammps_args", "engine", "precision", "vectors", "cycles", "stages"];
+const FREE_KEYS: [&str; 8] =
+    ["deck", "configuration", "lammps_args", "engine", "precision", "vectors", "cycles", "stages"];
 
 impl Settings {
     /// A phrase for each key that differs from `before` and must not.
     pub fn changes_since(&self, before: &Self) -> Vec<String> {
-        let [now, before] = [self, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
+        let [now, before] =
+            [self, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
         let mut changes = Vec::new();
         for section in ["system", "order", "bias", "sampling"] {
-            let Some(keys) = now[section].as_object().or(before[section].as_object()) else { continue };
-            for key in keys.keys().filter(|key| !FREE_KEYS.contains(&key.as_str()) && now[section][key] != before[section][key]) {
-                let [from, to] = [&before, &now].map(|settings| settings[section][key].to_string().replace("null", "nothing"));
+            let Some(keys) = now[section].as_object().or(before[section].as_object()) else {
+                continue;
+            };
+            for key in keys.keys().filter(|key| {
+                !FREE_KEYS.contains(&key.as_str()) && now[section][key] != before[section][key]
+            }) {
+                let [from, to] = [&before, &now]
+                    .map(|settings| settings[section][key].to_string().replace("null", "nothing"));
                 changes.push(format!("{section}.{key} has changed from {from} to {to}"));
             }
         }
@@ -173,7 +180,9 @@ impl Settings {
         let timestep = *sampling.timestep.get_or_insert(deck_timestep);
         let thermostat_damping = sampling.thermostat_damping.unwrap_or(100.0 * timestep);
         // A barostat much slower than a trajectory samples a bias wrongly.
-        let barostat_damping = sampling.barostat_damping.unwrap_or(f64::from(sampling.steps.clamp(100, 1000)) * timestep);
+        let barostat_damping = sampling
+            .barostat_damping
+            .unwrap_or(f64::from(sampling.steps.clamp(100, 1000)) * timestep);
         if sampling.integrator != Integrator::Nve {
             sampling.thermostat_damping = Some(thermostat_damping);
         }
@@ -232,13 +241,18 @@ impl Dynamics {
     /// One line with every physical quantity and its unit.
     pub fn describe(&self, atoms: usize) -> String {
         let names = self.units.names();
-        let pressure = self.pressure.map_or("constant volume".into(), |pressure| format!("{pressure} {}", names.pressure));
+        let pressure = self
+            .pressure
+            .map_or("constant volume".into(), |pressure| format!("{pressure} {}", names.pressure));
         let scheme = match self.integrator {
             Integrator::Nve => "nve (exact)",
             Integrator::Npt => "npt (approximate)",
             Integrator::Nvt => "nvt (approximate)",
         };
-        format!("{atoms} atoms at {} {} and {pressure}; {scheme}, {} steps of {} {}", self.temperature, names.temperature, self.steps, self.timestep, names.time)
+        format!(
+            "{atoms} atoms at {} {} and {pressure}; {scheme}, {} steps of {} {}",
+            self.temperature, names.temperature, self.steps, self.timestep, names.time
+        )
     }
 
     pub fn duration(&self) -> f64 {

@@ -41,10 +41,13 @@ impl State {
 
     /// Every length times `factor`, but those inside a body. The energy is left as it was.
     pub fn scaled(&self, factor: f64, particles: &Particles) -> Self {
-        let mut positions: Vec<_> = self.frame.positions.iter().map(|at| at.map(|x| x * factor)).collect();
+        let mut positions: Vec<_> =
+            self.frame.positions.iter().map(|at| at.map(|x| x * factor)).collect();
         for body in &particles.bodies {
             let mass: f64 = body.iter().map(|&atom| particles.masses[atom]).sum();
-            let weigh = |sum, &atom: &usize| add_scaled(sum, particles.masses[atom] / mass, self.unwrapped(atom));
+            let weigh = |sum, &atom: &usize| {
+                add_scaled(sum, particles.masses[atom] / mass, self.unwrapped(atom))
+            };
             let center = body.iter().fold([0.0; 3], weigh);
             for &atom in body {
                 let arm = add_scaled(self.unwrapped(atom), -1.0, center);

@@ -20,7 +20,13 @@ pub struct LennardJones {
 impl LennardJones {
     /// Returns the energy in ε.
     #[inline(always)]
-    pub(super) fn evaluate<R: Real, S: Simd>(&self, simd: S, near: &NearPairs<R>, wanted: Wanted, gradients: &mut Gradients<R, S>) -> f64 {
+    pub(super) fn evaluate<R: Real, S: Simd>(
+        &self,
+        simd: S,
+        near: &NearPairs<R>,
+        wanted: Wanted,
+        gradients: &mut Gradients<R, S>,
+    ) -> f64 {
         let at_cutoff = (self.sigma / self.cutoff).powi(6);
         let offset = R::of(if self.shift { 4.0 * at_cutoff * (at_cutoff - 1.0) } else { 0.0 });
         let mut energy = S::f64s::splat(simd, 0.0);
@@ -34,7 +40,8 @@ impl LennardJones {
             }
             if wanted.forces {
                 // G = φ′ d/r
-                let slope = inverse_6.mul_add(splat::<R, S>(simd, -48.0), splat::<R, S>(simd, 24.0));
+                let slope =
+                    inverse_6.mul_add(splat::<R, S>(simd, -48.0), splat::<R, S>(simd, 24.0));
                 gradients.add(simd, near, at, d, scale(d, slope * inverse_6 * inverse_2));
             }
         }
@@ -44,7 +51,8 @@ impl LennardJones {
     pub(super) fn add_tail(&self, count: usize, volume: f64, totals: &mut Totals) {
         if self.tail {
             let cube = (self.sigma / self.cutoff).powi(3);
-            let factor = PI * self.epsilon * self.sigma.powi(3) * (count as f64).powi(2) / volume / 9.0;
+            let factor =
+                PI * self.epsilon * self.sigma.powi(3) * (count as f64).powi(2) / volume / 9.0;
             totals.energy += 8.0 * factor * (cube.powi(3) - 3.0 * cube);
             for diagonal in &mut totals.virial[..3] {
                 *diagonal += 32.0 * factor * (cube.powi(3) - 1.5 * cube);

@@ -80,12 +80,21 @@ struct Gradients<'a, R: Real, S: Simd> {
 impl<R: Real, S: Simd> Gradients<'_, R, S> {
     /// Fᵢ += G, Fⱼ −= G, virial −= d ⊗ G
     #[inline(always)]
-    fn add(&mut self, simd: S, near: &NearPairs<R>, at: usize, d: [Lanes<R, S>; 3], gradient: [Lanes<R, S>; 3]) {
+    fn add(
+        &mut self,
+        simd: S,
+        near: &NearPairs<R>,
+        at: usize,
+        d: [Lanes<R, S>; 3],
+        gradient: [Lanes<R, S>; 3],
+    ) {
         let [x, y, z] = self.to_fractional.times(gradient);
         self.rows.set(simd, [x, y, z, splat::<R, S>(simd, 0.0)]);
         near.block(simd, at).exchange(simd, self.forces, self.rows);
         if let Some(virial) = &mut self.virial {
-            for (sum, (a, b)) in virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]) {
+            for (sum, (a, b)) in
+                virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)])
+            {
                 *sum = (-d[a]).mul_add(gradient[b], *sum);
             }
         }
@@ -94,7 +103,11 @@ impl<R: Real, S: Simd> Gradients<'_, R, S> {
 
 /// Zeroes the lanes of the block at `at` that only pad the last vector.
 #[inline(always)]
-fn without_padding<R: Real, S: Simd>(near: &NearPairs<R>, at: usize, mut lanes: Lanes<R, S>) -> Lanes<R, S> {
+fn without_padding<R: Real, S: Simd>(
+    near: &NearPairs<R>,
+    at: usize,
+    mut lanes: Lanes<R, S>,
+) -> Lanes<R, S> {
     if at + Lanes::<R, S>::LEN > near.count() {
         lanes.as_mut_slice()[near.count() - at..].fill(R::default());
     }
@@ -150,7 +163,12 @@ impl<R: Real> ForceField<R> {
 
     /// `fractional` holds rows of x, y, z and a zero. Since the last [`Self::forget`], the cell may
     /// have changed only in scale.
-    pub fn evaluate(&mut self, cell: &Cell, fractional: &[[f64; 4]], wanted: Wanted) -> Result<Totals> {
+    pub fn evaluate(
+        &mut self,
+        cell: &Cell,
+        fractional: &[[f64; 4]],
+        wanted: Wanted,
+    ) -> Result<Totals> {
         let (sigma, epsilon) = self.model.scales();
         let reduced = cell.scaled(1.0 / sigma);
         if !dispatch!(self.level, simd => self.list_holds(simd, &reduced, fractional)) {
@@ -158,7 +176,8 @@ impl<R: Real> ForceField<R> {
         }
         let totals = dispatch!(self.level, simd => self.run_kernel(simd, &reduced, wanted));
         let unit = epsilon / self.supercell.copies() as f64;
-        let mut totals = Totals { energy: totals.energy * unit, virial: totals.virial.map(|sum| sum * unit) };
+        let mut totals =
+            Totals { energy: totals.energy * unit, virial: totals.virial.map(|sum| sum * unit) };
         if let Model::LennardJones(model) = &self.model {
             model.add_tail(fractional.len(), cell.volume(), &mut totals);
         }
@@ -170,7 +189,10 @@ impl<R: Real> ForceField<R> {
         self.forget();
         let totals = self.evaluate(&frame.cell, &fractional, Wanted::ALL)?;
         let ((rows, unit), matrix) = (self.fractional_forces(), frame.cell.matrix());
-        let forces = rows.chunks(4).take(fractional.len()).map(|row| matrix.times([0, 1, 2].map(|k| row[k].into() * unit)));
+        let forces = rows
+            .chunks(4)
+            .take(fractional.len())
+            .map(|row| matrix.times([0, 1, 2].map(|k| row[k].into() * unit)));
         Ok(Evaluation { totals, forces: forces.collect() })
     }
 
@@ -184,12 +206,21 @@ impl<R: Real> ForceField<R> {
         let mut farthest = splat::<R, S>(simd, 0.0);
         let lanes = Lanes::<R, S>::LEN;
         // The spare atoms never move, and fill the last vector.
-        for (now, then) in self.coordinates.chunks_exact(lanes).zip(self.built_at.chunks_exact(lanes)) {
-            let moved = matrix.times(R::separations(simd, #[inline(always)] |lane| then[lane], #[inline(always)] |lane| now[lane]));
+        for (now, then) in
+            self.coordinates.chunks_exact(lanes).zip(self.built_at.chunks_exact(lanes))
+        {
+            let moved = matrix.times(R::separations(
+                simd,
+                #[inline(always)]
+                |lane| then[lane],
+                #[inline(always)]
+                |lane| now[lane],
+            ));
             farthest = farthest.max(dot(moved, moved));
         }
         let stretch = cell.matrix().diagonal[0] / built_in.matrix().diagonal[0];
-        2.0 * farthest.reduce_max().into().sqrt() < self.range - self.model.reduced_cutoff::<R>() / stretch
+        2.0 * farthest.reduce_max().into().sqrt()
+            < self.range - self.model.reduced_cutoff::<R>() / stretch
     }
 
     fn rebuild(&mut self, cell: &Cell, fractional: &[[f64; 4]]) -> Result<()> {
@@ -210,7 +241,13 @@ impl<R: Real> ForceField<R> {
     #[inline(always)]
     fn run_kernel<S: Simd>(&mut self, simd: S, cell: &Cell, wanted: Wanted) -> Totals {
         let whole = self.supercell.cell(cell);
-        self.near.filter(simd, &self.list, &whole, &self.coordinates, self.model.reduced_cutoff::<R>());
+        self.near.filter(
+            simd,
+            &self.list,
+            &whole,
+            &self.coordinates,
+            self.model.reduced_cutoff::<R>(),
+        );
         self.forces.resize(self.coordinates.len(), Default::default());
         self.forces.fill(Default::default());
         let inverse = cell.matrix().inverse();
@@ -222,7 +259,9 @@ impl<R: Real> ForceField<R> {
         };
         let energy = match &self.model {
             Model::LennardJones(model) => model.evaluate(simd, &self.near, wanted, &mut gradients),
-            Model::StillingerWeber(model) => model.evaluate(simd, &self.near, wanted, &mut self.three_body, &mut gradients),
+            Model::StillingerWeber(model) => {
+                model.evaluate(simd, &self.near, wanted, &mut self.three_body, &mut gradients)
+            }
         };
         let mut totals = Totals { energy, ..Totals::default() };
         for (total, sum) in totals.virial.iter_mut().zip(gradients.virial.iter().flatten()) {

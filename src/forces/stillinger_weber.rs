@@ -63,13 +63,21 @@ impl StillingerWeber {
     /// Short of `a`, where the exponents diverge, by so little that both exponentials have vanished.
     /// A tolerance shortens it further, as in LAMMPS.
     pub(super) fn reduced_cutoff<R: Real>(&self) -> f64 {
-        let tolerated = if self.tolerance > 0.0 { -self.tolerance.min(0.01).ln() } else { f64::INFINITY };
+        let tolerated =
+            if self.tolerance > 0.0 { -self.tolerance.min(0.01).ln() } else { f64::INFINITY };
         self.a - self.gamma.min(1.0) / R::NEGLIGIBLE_EXPONENT.min(tolerated)
     }
 
     /// Returns the energy in ε.
     #[inline(always)]
-    pub(super) fn evaluate<R: Real, S: Simd>(&self, simd: S, near: &NearPairs<R>, wanted: Wanted, buffers: &mut Buffers<R>, gradients: &mut Gradients<R, S>) -> f64 {
+    pub(super) fn evaluate<R: Real, S: Simd>(
+        &self,
+        simd: S,
+        near: &NearPairs<R>,
+        wanted: Wanted,
+        buffers: &mut Buffers<R>,
+        gradients: &mut Gradients<R, S>,
+    ) -> f64 {
         buffers.moments.resize(gradients.forces.len(), Default::default());
         buffers.moments.fill(Default::default());
         for column in &mut buffers.radial {
@@ -80,13 +88,25 @@ impl StillingerWeber {
         if wanted.forces {
             self.add_gradients(simd, near, buffers, gradients);
         }
-        if wanted.energy { pair_energy + self.moment_energy(&buffers.moments[..buffers.moments.len() - SPARE_ATOMS]) } else { 0.0 }
+        if wanted.energy {
+            pair_energy
+                + self.moment_energy(&buffers.moments[..buffers.moments.len() - SPARE_ATOMS])
+        } else {
+            0.0
+        }
     }
 
     /// Returns Σ ψ.
     #[inline(always)]
-    fn radial_terms<R: Real, S: Simd>(&self, simd: S, near: &NearPairs<R>, wanted: Wanted, radial: &mut [Vec<R>; 4]) -> f64 {
-        let [a, gamma, big_a, big_ab, p, q] = [self.a, self.gamma, self.big_a, self.big_a * self.big_b, self.p, self.q].map(R::of);
+    fn radial_terms<R: Real, S: Simd>(
+        &self,
+        simd: S,
+        near: &NearPairs<R>,
+        wanted: Wanted,
+        radial: &mut [Vec<R>; 4],
+    ) -> f64 {
+        let [a, gamma, big_a, big_ab, p, q] =
+            [self.a, self.gamma, self.big_a, self.big_a * self.big_b, self.p, self.q].map(R::of);
         let same_neighbor = R::of(self.lambda * (1.0 - self.cos_theta).powi(2));
         let mut energy = S::f64s::splat(simd, 0.0);
         for at in near.blocks::<S>() {
@@ -97,15 +117,22 @@ impl StillingerWeber {
             let (inverse_r, inverse_gap) = (both * (r - a), both * r);
             let gap_slope = -(inverse_gap * inverse_gap);
 
-            let (repulsion, attraction) = (power::<R, S>(simd, inverse_r, self.p) * big_ab, power::<R, S>(simd, inverse_r, self.q) * big_a);
+            let (repulsion, attraction) = (
+                power::<R, S>(simd, inverse_r, self.p) * big_ab,
+                power::<R, S>(simd, inverse_r, self.q) * big_a,
+            );
             let envelope = R::exp(simd, inverse_gap);
             let phi = (repulsion - attraction) * envelope;
-            let phi_slope = phi.mul_add(gap_slope, (attraction * q - repulsion * p) * inverse_r * envelope);
+            let phi_slope =
+                phi.mul_add(gap_slope, (attraction * q - repulsion * p) * inverse_r * envelope);
             let g = R::exp(simd, inverse_gap * gamma);
             let g_slope = g * gap_slope * gamma;
             let psi_slope = phi_slope - g * g_slope * (same_neighbor + same_neighbor);
             if wanted.energy {
-                energy = R::accumulate::<S>(energy, without_padding(near, at, phi - g * g * same_neighbor));
+                energy = R::accumulate::<S>(
+                    energy,
+                    without_padding(near, at, phi - g * g * same_neighbor),
+                );
             }
             for (column, values) in radial.iter_mut().zip([inverse_r, psi_slope, g, g_slope]) {
                 store(values, column, at);
@@ -130,20 +157,34 @@ impl StillingerWeber {
     /// G = ∂U/∂d = [ψ′ + λ g′ (w·u + b·u + c² tr M)] u + (2λ g/r) (w − (w·u) u)
     /// ```
     #[inline(always)]
-    fn add_gradients<R: Real, S: Simd>(&self, simd: S, near: &NearPairs<R>, buffers: &Buffers<R>, gradients: &mut Gradients<R, S>) {
+    fn add_gradients<R: Real, S: Simd>(
+        &self,
+        simd: S,
+        near: &NearPairs<R>,
+        buffers: &Buffers<R>,
+        gradients: &mut Gradients<R, S>,
+    ) {
         let (lambda, c, signs) = (R::of(self.lambda), R::of(self.cos_theta), parity());
-        let (moments, [inverse_rs, psi_slopes, gs, g_slopes]) = (&buffers.moments[..], &buffers.radial);
+        let (moments, [inverse_rs, psi_slopes, gs, g_slopes]) =
+            (&buffers.moments[..], &buffers.radial);
         for at in near.blocks::<S>() {
             let (block, d) = (near.block(simd, at), near.separations(simd, at));
             let inverse_r: Lanes<R, S> = load(simd, inverse_rs, at);
-            let (psi_slope, g, g_slope): (Lanes<R, S>, Lanes<R, S>, Lanes<R, S>) = (load(simd, psi_slopes, at), load(simd, gs, at), load(simd, g_slopes, at));
+            let (psi_slope, g, g_slope): (Lanes<R, S>, Lanes<R, S>, Lanes<R, S>) =
+                (load(simd, psi_slopes, at), load(simd, gs, at), load(simd, g_slopes, at));
             let u = scale(d, inverse_r);
             let [x, y, z, xx, yy, zz, xy, xz, yz] = block.gather(simd, moments, &signs);
             let b = [x * -c, y * -c, z * -c];
-            let w = [dot([xx, xy, xz], u) + b[0], dot([xy, yy, yz], u) + b[1], dot([xz, yz, zz], u) + b[2]];
+            let w = [
+                dot([xx, xy, xz], u) + b[0],
+                dot([xy, yy, yz], u) + b[1],
+                dot([xz, yz, zz], u) + b[2],
+            ];
             let w_u = dot(w, u);
             let across = g * inverse_r * (lambda + lambda);
-            let along = (g_slope * lambda).mul_add(w_u + dot(b, u) + (xx + yy + zz) * (c * c), psi_slope) - across * w_u;
+            let along = (g_slope * lambda)
+                .mul_add(w_u + dot(b, u) + (xx + yy + zz) * (c * c), psi_slope)
+                - across * w_u;
             let along = without_padding(near, at, along);
             let across = without_padding(near, at, across);
             let gradient = [
@@ -163,7 +204,17 @@ fn add_moments<R: Real, S: Simd>(simd: S, near: &NearPairs<R>, buffers: &mut Buf
     for at in near.blocks::<S>() {
         let u = scale(near.separations(simd, at), load(simd, inverse_rs, at));
         let gu = scale(u, load(simd, gs, at));
-        let terms = [gu[0], gu[1], gu[2], gu[0] * u[0], gu[1] * u[1], gu[2] * u[2], gu[0] * u[1], gu[0] * u[2], gu[1] * u[2]];
+        let terms = [
+            gu[0],
+            gu[1],
+            gu[2],
+            gu[0] * u[0],
+            gu[1] * u[1],
+            gu[2] * u[2],
+            gu[0] * u[1],
+            gu[0] * u[2],
+            gu[1] * u[2],
+        ];
         near.block(simd, at).scatter(simd, moments, terms, &signs);
     }
 }

@@ -12,16 +12,25 @@ fn plain_energy(model: &Model, frame: &Frame) -> f64 {
         Model::LennardJones(model) => {
             let phi = |r: f64| 4.0 * epsilon * (r.powi(-12) - r.powi(-6));
             let offset = if model.shift { phi(model.cutoff / sigma) } else { 0.0 };
-            plain_pairs(frame, model.cutoff).iter().map(|&(_, _, d)| 0.5 * (phi(length(d)) - offset)).sum()
+            plain_pairs(frame, model.cutoff)
+                .iter()
+                .map(|&(_, _, d)| 0.5 * (phi(length(d)) - offset))
+                .sum()
         }
         Model::StillingerWeber(model) => {
             let (pairs, mut sum) = (plain_pairs(frame, model.a * sigma), 0.0);
             for (index, &(i, _, d)) in pairs.iter().enumerate() {
                 let r = length(d);
-                sum += 0.5 * model.big_a * (model.big_b * r.powf(-model.p) - r.powf(-model.q)) * (1.0 / (r - model.a)).exp();
+                sum += 0.5
+                    * model.big_a
+                    * (model.big_b * r.powf(-model.p) - r.powf(-model.q))
+                    * (1.0 / (r - model.a)).exp();
                 for &(_, _, other) in pairs[index + 1..].iter().take_while(|pair| pair.0 == i) {
                     let (s, g) = (length(other), |r: f64| (model.gamma / (r - model.a)).exp());
-                    sum += model.lambda * g(r) * g(s) * (dot(d, other) / (r * s * sigma * sigma) - model.cos_theta).powi(2);
+                    sum += model.lambda
+                        * g(r)
+                        * g(s)
+                        * (dot(d, other) / (r * s * sigma * sigma) - model.cos_theta).powi(2);
                 }
             }
             epsilon * sum
@@ -53,7 +62,8 @@ fn largest(values: &[f64]) -> f64 {
 fn strained(frame: &Frame, component: usize, amount: f64) -> Frame {
     let mut strain = Triangular { diagonal: [1.0; 3], upper: [0.0; 3] };
     *strain.diagonal.iter_mut().chain(&mut strain.upper).nth(component).unwrap() += amount;
-    let [a, b, c] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]].map(|edge| strain.times(frame.cell.matrix().times(edge)));
+    let [a, b, c] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
+        .map(|edge| strain.times(frame.cell.matrix().times(edge)));
     let cell = Cell { tilt: [b[0], c[0], c[1]], ..Cell::orthogonal([a[0], b[1], c[2]]) };
     Frame { cell, positions: frame.positions.iter().map(|&at| strain.times(at)).collect() }
 }

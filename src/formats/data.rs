@@ -44,7 +44,8 @@ struct Header {
 /// A section's name in lower case, if the line starts one.
 fn section_name(line: &str) -> Option<String> {
     let first = words(line).next()?;
-    (first.starts_with(char::is_alphabetic) && number(first).is_none()).then(|| words(line).collect::<Vec<_>>().join(" ").to_lowercase())
+    (first.starts_with(char::is_alphabetic) && number(first).is_none())
+        .then(|| words(line).collect::<Vec<_>>().join(" ").to_lowercase())
 }
 
 impl Header {
@@ -60,7 +61,8 @@ impl Header {
             let line = lines.line().to_lowercase();
             let words: Vec<&str> = words(&line).collect();
             let numbers = words.iter().take_while(|word| number(word).is_some()).count();
-            let pair = || Ok::<_, Error>(Some([lines.number_at(&words, 0)?, lines.number_at(&words, 1)?]));
+            let pair =
+                || Ok::<_, Error>(Some([lines.number_at(&words, 0)?, lines.number_at(&words, 1)?]));
             let triple = || lines.vector_at(&words, [0, 1, 2]);
             match words[numbers..] {
                 _ if numbers == 0 => continue,
@@ -75,7 +77,9 @@ impl Header {
                 ["bvec"] => header.edges[1] = Some(triple()?),
                 ["cvec"] => header.edges[2] = Some(triple()?),
                 ["abc", "origin"] => header.origin = triple()?,
-                [.., "xhi" | "yhi" | "zhi" | "yz"] if started => return Err(lines.error("the box needs finite numbers")),
+                [.., "xhi" | "yhi" | "zhi" | "yz"] if started => {
+                    return Err(lines.error("the box needs finite numbers"));
+                }
                 _ => continue,
             }
             started = true;
@@ -86,21 +90,28 @@ impl Header {
     /// The cell, and for a box in general orientation, its edges.
     fn cell(&self, lines: &Lines) -> Result<(Cell, Option<[Vector3; 3]>)> {
         match (self.bounds, self.edges) {
-            ([Some(x), Some(y), Some(z)], _) => Ok((Cell { low: [x[0], y[0], z[0]], high: [x[1], y[1], z[1]], tilt: self.tilt }, None)),
+            ([Some(x), Some(y), Some(z)], _) => Ok((
+                Cell { low: [x[0], y[0], z[0]], high: [x[1], y[1], z[1]], tilt: self.tilt },
+                None,
+            )),
             (_, [Some(a), Some(b), Some(c)]) => Ok((Cell::from_edges([a, b, c]), Some([a, b, c]))),
-            _ => Err(lines.file_error("the header lacks one of the lines `xlo xhi`, `ylo yhi` and `zlo zhi`")),
+            _ => Err(lines.file_error(
+                "the header lacks one of the lines `xlo xhi`, `ylo yhi` and `zlo zhi`",
+            )),
         }
     }
 
     fn kind(&self, word: &str) -> Option<u32> {
-        let numeric = integer(word).filter(|&kind| (1..=self.types.unwrap_or(i64::MAX)).contains(&kind));
+        let numeric =
+            integer(word).filter(|&kind| (1..=self.types.unwrap_or(i64::MAX)).contains(&kind));
         numeric.and_then(|kind| kind.try_into().ok()).or_else(|| self.labels.get(word).copied())
     }
 }
 
 /// Turns positions among `edges` that point anywhere into positions in [`Cell::from_edges`].
 pub fn reorient(edges: [Vector3; 3], origin: Vector3, positions: &mut [Vector3]) {
-    let Triangular { diagonal: [xx, yy, zz], upper: [xy, xz, yz] } = Cell::from_edges(edges).matrix();
+    let Triangular { diagonal: [xx, yy, zz], upper: [xy, xz, yz] } =
+        Cell::from_edges(edges).matrix();
     let x = edges[0].map(|value| value / xx);
     let y = add_scaled(edges[1], -xy, x).map(|value| value / yy);
     let z = add_scaled(add_scaled(edges[2], -xz, x), -yz, y).map(|value| value / zz);
@@ -111,9 +122,12 @@ pub fn reorient(edges: [Vector3; 3], origin: Vector3, positions: &mut [Vector3])
 
 pub fn read(lines: &mut Lines) -> Result<Configuration> {
     let mut header = Header::read(lines)?;
-    let count = header.atoms.ok_or_else(|| lines.file_error("the header does not give the number of atoms"))?;
+    let count = header
+        .atoms
+        .ok_or_else(|| lines.file_error("the header does not give the number of atoms"))?;
     let (cell, edges) = header.cell(lines)?;
-    let mut configuration = Configuration { has_bonds: header.has_bonds, ..Configuration::empty(cell) };
+    let mut configuration =
+        Configuration { has_bonds: header.has_bonds, ..Configuration::empty(cell) };
     let mut section = String::new();
     while lines.advance_to_content()? {
         if let Some(name) = section_name(lines.line()) {
@@ -125,7 +139,10 @@ pub fn read(lines: &mut Lines) -> Result<Configuration> {
             return Err(lines.error(format!("there are more atoms than the header's {count}")));
         } else if section == "atom type labels" {
             let words: Vec<&str> = words(lines.line()).collect();
-            header.labels.insert(words.get(1).copied().unwrap_or_default().into(), lines.type_at(&words, 0)?);
+            header.labels.insert(
+                words.get(1).copied().unwrap_or_default().into(),
+                lines.type_at(&words, 0)?,
+            );
         }
     }
     if configuration.ids.len() != count || lines.is_truncated() {
@@ -137,34 +154,59 @@ pub fn read(lines: &mut Lines) -> Result<Configuration> {
     Ok(configuration)
 }
 
-fn read_atoms(lines: &mut Lines, header: &Header, count: usize, configuration: &mut Configuration) -> Result<()> {
-    let hint = lines.line().split_once('#').and_then(|(_, comment)| words(comment).next()).map(str::to_lowercase);
+fn read_atoms(
+    lines: &mut Lines,
+    header: &Header,
+    count: usize,
+    configuration: &mut Configuration,
+) -> Result<()> {
+    let hint = lines
+        .line()
+        .split_once('#')
+        .and_then(|(_, comment)| words(comment).next())
+        .map(str::to_lowercase);
     let hint = hint.and_then(|style| columns_of(style.trim_end_matches("/kk")));
     // With no style named, the type may be in the second or the third column: keep both.
     let mut candidates: Vec<(usize, Vec<u32>)> = Vec::new();
     let (mut x, mut width) = (0, 0);
     for atom in 0..count {
         if !lines.advance_to_content()? || section_name(lines.line()).is_some() {
-            return Err(lines.error(format!("the Atoms section ends after {atom} of the header's {count} atoms")));
+            return Err(lines.error(format!(
+                "the Atoms section ends after {atom} of the header's {count} atoms"
+            )));
         }
         let words: Vec<&str> = words(lines.line()).collect();
         if atom == 0 {
             width = words.len();
-            let (type_columns, first) = match (hint, width) {
-                (Some((kind, first)), _) => (vec![kind], first),
-                (None, 5 | 8) => (vec![1], 2),
-                (None, 6 | 9 | 7 | 10) if header.has_bonds => (vec![2], 3 + width % 3),
-                (None, 6 | 9 | 7 | 10) => (vec![1, 2], 3 + width % 3),
-                _ => return Err(lines.error(format!("{width} columns fit no common atom style: name it, as in `Atoms # full`"))),
-            };
+            let (type_columns, first) =
+                match (hint, width) {
+                    (Some((kind, first)), _) => (vec![kind], first),
+                    (None, 5 | 8) => (vec![1], 2),
+                    (None, 6 | 9 | 7 | 10) if header.has_bonds => (vec![2], 3 + width % 3),
+                    (None, 6 | 9 | 7 | 10) => (vec![1, 2], 3 + width % 3),
+                    _ => return Err(lines.error(format!(
+                        "{width} columns fit no common atom style: name it, as in `Atoms # full`"
+                    ))),
+                };
             candidates = type_columns.into_iter().map(|column| (column, Vec::new())).collect();
             x = first;
         } else if words.len() != width {
-            return Err(lines.error(format!("this atom has {} columns, and the first had {width}", words.len())));
+            return Err(lines.error(format!(
+                "this atom has {} columns, and the first had {width}",
+                words.len()
+            )));
         }
-        candidates.retain_mut(|(column, types)| words.get(*column).and_then(|word| header.kind(word)).map(|kind| types.push(kind)).is_some());
+        candidates.retain_mut(|(column, types)| {
+            words
+                .get(*column)
+                .and_then(|word| header.kind(word))
+                .map(|kind| types.push(kind))
+                .is_some()
+        });
         if candidates.is_empty() {
-            return Err(lines.error("the atom type is not one of the header's. Is the style after `Atoms #` right?"));
+            return Err(lines.error(
+                "the atom type is not one of the header's. Is the style after `Atoms #` right?",
+            ));
         }
         configuration.ids.push(lines.id_at(&words, 0)?);
         configuration.frame.positions.push(lines.vector_at(&words, [x, x + 1, x + 2])?);
@@ -179,9 +221,16 @@ fn read_atoms(lines: &mut Lines, header: &Header, count: usize, configuration: &
 
 /// Copies a data file in LAMMPS's strict spelling, less its masses, coefficients and velocities.
 /// It has a line for the tilts if, and only if, `triclinic`.
-pub fn copy_atoms_and_topology(lines: &mut Lines, triclinic: bool, output: &mut impl Write) -> Result<()> {
+pub fn copy_atoms_and_topology(
+    lines: &mut Lines,
+    triclinic: bool,
+    output: &mut impl Write,
+) -> Result<()> {
     const KEPT: [&str; 5] = ["Atoms", "Bonds", "Angles", "Dihedrals", "Impropers"];
-    let mut write = |text: String| writeln!(output, "{text}").map_err(|cause| Error::Failure(format!("cannot write a scratch file: {cause}")));
+    let mut write = |text: String| {
+        writeln!(output, "{text}")
+            .map_err(|cause| Error::Failure(format!("cannot write a scratch file: {cause}")))
+    };
     write("Atoms and topology\n".into())?;
     if triclinic {
         // The file's own line, if it has one, comes later and wins.
@@ -197,8 +246,14 @@ pub fn copy_atoms_and_topology(lines: &mut Lines, triclinic: bool, output: &mut 
             keep = kept.is_some();
             kept.map_or(Ok(()), |name| write(format!("\n{name}\n")))?;
         } else if keep || (!started && lines.line().to_lowercase().trim_end().ends_with(" types")) {
-            let plain = |word: &str| integer(word).map(|value| value.to_string()).or(number(word).map(|value| format!("{value:e}")));
-            let words: Vec<String> = words(lines.line()).map(|word| plain(word).unwrap_or_else(|| word.to_lowercase())).collect();
+            let plain = |word: &str| {
+                integer(word)
+                    .map(|value| value.to_string())
+                    .or(number(word).map(|value| format!("{value:e}")))
+            };
+            let words: Vec<String> = words(lines.line())
+                .map(|word| plain(word).unwrap_or_else(|| word.to_lowercase()))
+                .collect();
             if triclinic || words.last().is_none_or(|word| word != "yz") {
                 write(words.join(" "))?;
             }

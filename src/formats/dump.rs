@@ -40,7 +40,8 @@ fn read_frame(lines: &mut Lines, is_first: bool) -> Result<Next> {
             if is_first && !started {
                 continue;
             }
-            return Err(lines.error("expected a line that starts with `ITEM:`. Is the number of atoms right?"));
+            return Err(lines
+                .error("expected a line that starts with `ITEM:`. Is the number of atoms right?"));
         };
         started = true;
         let item: Vec<&str> = item.iter().map(String::as_str).collect();
@@ -60,7 +61,12 @@ fn read_frame(lines: &mut Lines, is_first: bool) -> Result<Next> {
                 ["timestep"] => timestep = integer(words[0]).and_then(|step| step.try_into().ok()),
                 ["number", "of", "atoms"] => count = Some(lines.count_at(&words, 0)?),
                 ["time" | "units"] => {}
-                _ => return Err(lines.error(format!("`ITEM: {:.40}` is not part of a dump of atoms", item.join(" ")))),
+                _ => {
+                    return Err(lines.error(format!(
+                        "`ITEM: {:.40}` is not part of a dump of atoms",
+                        item.join(" ")
+                    )));
+                }
             }
         }
     }
@@ -71,7 +77,13 @@ fn read_bounds(lines: &mut Lines, flags: &[&str]) -> Result<Option<Bounds>> {
     if flags.iter().any(|flag| flag.len() == 2 && flag.chars().all(|side| "fsm".contains(side))) {
         return Err(lines.error("the box is not periodic in all three directions"));
     }
-    let width = if flags.contains(&"abc") { 4 } else if flags.contains(&"xy") { 3 } else { 2 };
+    let width = if flags.contains(&"abc") {
+        4
+    } else if flags.contains(&"xy") {
+        3
+    } else {
+        2
+    };
     let mut rows = [[0.0; 4]; 3];
     for row in &mut rows {
         if !lines.advance_to_content()? {
@@ -79,7 +91,9 @@ fn read_bounds(lines: &mut Lines, flags: &[&str]) -> Result<Option<Bounds>> {
         }
         let words: Vec<&str> = words(lines.line()).collect();
         if words.len() != width {
-            return Err(lines.error(format!("the `BOX BOUNDS` line calls for {width} numbers here")));
+            return Err(
+                lines.error(format!("the `BOX BOUNDS` line calls for {width} numbers here"))
+            );
         }
         for (index, value) in row[..width].iter_mut().enumerate() {
             *value = lines.number_at(&words, index)?;
@@ -88,31 +102,62 @@ fn read_bounds(lines: &mut Lines, flags: &[&str]) -> Result<Option<Bounds>> {
     let column = |index: usize| rows.map(|row| row[index]);
     if width == 4 {
         let edges = rows.map(|[x, y, z, _]| [x, y, z]);
-        return Ok(Some(Bounds { cell: Cell::from_edges(edges), general: Some((edges, column(3))) }));
+        return Ok(Some(Bounds {
+            cell: Cell::from_edges(edges),
+            general: Some((edges, column(3))),
+        }));
     }
     let [below, above] = overhang(column(2));
-    let (low, high) = (crate::frame::difference(column(0), below), crate::frame::difference(column(1), above));
+    let (low, high) =
+        (crate::frame::difference(column(0), below), crate::frame::difference(column(1), above));
     Ok(Some(Bounds { cell: Cell { low, high, tilt: column(2) }, general: None }))
 }
 
-fn read_atoms(lines: &mut Lines, columns: &[&str], count: usize, bounds: &Bounds, is_first: bool) -> Result<Option<Configuration>> {
+fn read_atoms(
+    lines: &mut Lines,
+    columns: &[&str],
+    count: usize,
+    bounds: &Bounds,
+    is_first: bool,
+) -> Result<Option<Configuration>> {
     let find = |name: &str| columns.iter().position(|column| *column == name);
-    let axes = |suffix: &str| Some([find(&format!("x{suffix}"))?, find(&format!("y{suffix}"))?, find(&format!("z{suffix}"))?]);
-    let Some((position, scaled)) = ["", "u", "s", "su"].iter().find_map(|suffix| Some((axes(suffix)?, suffix.starts_with('s')))) else {
-        return Err(lines.error("the dump has no positions: it needs x y z, xu yu zu, xs ys zs or xsu ysu zsu"));
+    let axes = |suffix: &str| {
+        Some([
+            find(&format!("x{suffix}"))?,
+            find(&format!("y{suffix}"))?,
+            find(&format!("z{suffix}"))?,
+        ])
+    };
+    let Some((position, scaled)) = ["", "u", "s", "su"]
+        .iter()
+        .find_map(|suffix| Some((axes(suffix)?, suffix.starts_with('s'))))
+    else {
+        return Err(lines.error(
+            "the dump has no positions: it needs x y z, xu yu zu, xs ys zs or xsu ysu zsu",
+        ));
     };
     let (id, kind) = (find("id"), find("type"));
     let mut atoms = Configuration::empty(bounds.cell);
     for atom in 0..count {
         // LAMMPS ends every line, so a later frame's last number may lack digits if its line is open.
-        if !lines.advance_to_content()? || !(is_first || lines.is_terminated() || last_line_looks_whole(lines, columns, position)) {
+        if !lines.advance_to_content()?
+            || !(is_first
+                || lines.is_terminated()
+                || last_line_looks_whole(lines, columns, position))
+        {
             return Ok(None);
         }
         let words: Vec<&str> = words(lines.line()).collect();
         if item(lines.line()).is_some() {
-            return Err(lines.error(format!("a new item starts after {atom} of the frame's {count} atoms")));
+            return Err(
+                lines.error(format!("a new item starts after {atom} of the frame's {count} atoms"))
+            );
         } else if words.len() != columns.len() {
-            return Err(lines.error(format!("this atom has {} columns, and the header names {}", words.len(), columns.len())));
+            return Err(lines.error(format!(
+                "this atom has {} columns, and the header names {}",
+                words.len(),
+                columns.len()
+            )));
         }
         let at = lines.vector_at(&words, position)?;
         atoms.push(
@@ -132,11 +177,20 @@ fn read_atoms(lines: &mut Lines, columns: &[&str], count: usize, bounds: &Bounds
 fn last_line_looks_whole(lines: &Lines, columns: &[&str], position: [usize; 3]) -> bool {
     let words: Vec<&str> = words(lines.line()).collect();
     let last = columns.len() - 1;
-    words.len() == columns.len() && (!position.contains(&last) || words[last].bytes().filter(u8::is_ascii_digit).count() >= 4)
+    words.len() == columns.len()
+        && (!position.contains(&last)
+            || words[last].bytes().filter(u8::is_ascii_digit).count() >= 4)
 }
 
 /// Writes one frame, with further columns of numbers after the positions.
-pub fn write_frame(output: &mut impl Write, timestep: u64, frame: &Frame, ids: &[i64], types: &[u32], extra: &[(&str, &[f64])]) -> io::Result<()> {
+pub fn write_frame(
+    output: &mut impl Write,
+    timestep: u64,
+    frame: &Frame,
+    ids: &[i64],
+    types: &[u32],
+    extra: &[(&str, &[f64])],
+) -> io::Result<()> {
     let Cell { low, high, tilt } = frame.cell;
     let (tilted, [below, above]) = (tilt != [0.0; 3], overhang(tilt));
     writeln!(output, "ITEM: TIMESTEP\n{timestep}\nITEM: NUMBER OF ATOMS\n{}", ids.len())?;

@@ -66,7 +66,9 @@ impl Configuration {
             self.types = order.iter().map(|&atom| self.types[atom]).collect();
         }
         match self.ids.windows(2).find(|pair| pair[0] == pair[1]) {
-            Some(pair) => Err(lines.file_error(format!("atom ID {} appears twice in one frame", pair[0]))),
+            Some(pair) => {
+                Err(lines.file_error(format!("atom ID {} appears twice in one frame", pair[0])))
+            }
             None => Ok(self),
         }
     }
@@ -97,10 +99,16 @@ impl Trajectory {
     /// Tells the format from the content, since file names follow no rule.
     pub fn from_lines(mut lines: Lines) -> Result<Self> {
         let head = lines.peek(64)?;
-        let content: Vec<&str> = head.iter().map(|line| text::without_comment(line)).filter(|line| !line.is_empty()).collect();
+        let content: Vec<&str> = head
+            .iter()
+            .map(|line| text::without_comment(line))
+            .filter(|line| !line.is_empty())
+            .collect();
         let starts_xyz = |pair: &[&str]| number(pair[0]).is_some() && pair[1].contains('=');
         let format = if head.iter().any(|line| line.contains('\0')) {
-            return Err(lines.file_error("this is not a text file. Convert a restart file with `lmp -restart2data`"));
+            return Err(lines.file_error(
+                "this is not a text file. Convert a restart file with `lmp -restart2data`",
+            ));
         } else if content.iter().take(4).any(|line| dump::item(line).is_some()) {
             Format::Dump
         } else if content.windows(2).take(3).any(starts_xyz) {
@@ -110,7 +118,9 @@ impl Trajectory {
         } else if content.first().is_some_and(|line| number(line).is_some()) {
             Format::Xyz
         } else {
-            return Err(lines.file_error("this is not a LAMMPS data file, a dump or an extended XYZ file"));
+            return Err(
+                lines.file_error("this is not a LAMMPS data file, a dump or an extended XYZ file")
+            );
         };
         Ok(Self { lines, format, frames: 0, species: Vec::new(), warnings: Vec::new() })
     }
@@ -132,7 +142,9 @@ impl Trajectory {
                 self.frames += 1;
                 configuration.sorted(&self.lines).map(Some)
             }
-            _ if self.frames == 0 => Err(self.lines.error("the file ends before its first frame does")),
+            _ if self.frames == 0 => {
+                Err(self.lines.error("the file ends before its first frame does"))
+            }
             Next::End if !self.lines.is_truncated() => Ok(None),
             Next::Cut | Next::End => {
                 let warning = format!("frame {} is cut off, and was left out", self.frames + 1);

@@ -19,7 +19,9 @@ impl Separator {
     fn of(line: &str) -> Self {
         let bare: String = line.split('"').step_by(2).collect();
         // In `1,5 2,5` the spaces separate; in `1, 5` the commas do.
-        let comma_between_spaces = bare.split_whitespace().count() > 1 && bare.split(',').all(|part| part.trim() == part) && bare.split_whitespace().all(|word| number(word).is_some());
+        let comma_between_spaces = bare.split_whitespace().count() > 1
+            && bare.split(',').all(|part| part.trim() == part)
+            && bare.split_whitespace().all(|word| number(word).is_some());
         match () {
             () if bare.contains(';') => Self::Character(';'),
             () if bare.contains(',') && !comma_between_spaces => Self::Character(','),
@@ -31,9 +33,15 @@ impl Separator {
         let mut quoted = false;
         let is_separator = |c: char| {
             quoted ^= c == '"';
-            !quoted && if let Self::Character(separator) = self { c == separator } else { c.is_whitespace() }
+            !quoted
+                && if let Self::Character(separator) = self {
+                    c == separator
+                } else {
+                    c.is_whitespace()
+                }
         };
-        for field in line.trim_end_matches(|c: char| self == Self::Character(c)).split(is_separator) {
+        for field in line.trim_end_matches(|c: char| self == Self::Character(c)).split(is_separator)
+        {
             if self != Self::Space || !field.is_empty() {
                 each(field.trim().trim_matches('"').trim());
             }
@@ -50,19 +58,30 @@ impl Separator {
 /// A line less its comment. A line of nothing but separators is blank.
 fn content(line: &str) -> &str {
     let content = super::text::without_comment(line);
-    if content.starts_with('@') || content.bytes().all(|byte| b",; \t".contains(&byte)) { "" } else { content }
+    if content.starts_with('@') || content.bytes().all(|byte| b",; \t".contains(&byte)) {
+        ""
+    } else {
+        content
+    }
 }
 
 /// The lower-case column names of a header line, commented out or not.
 fn names_in(line: &str) -> (Vec<String>, Separator) {
     let line = line.trim().trim_start_matches(['#', '!', ' ', '\t']);
-    let line = content(line.strip_prefix("FIELDS").or(line.strip_prefix("fields ")).unwrap_or(line));
-    let separator = if line.contains('\t') && !line.contains([',', ';']) { Separator::Character('\t') } else { Separator::of(line) };
+    let line =
+        content(line.strip_prefix("FIELDS").or(line.strip_prefix("fields ")).unwrap_or(line));
+    let separator = if line.contains('\t') && !line.contains([',', ';']) {
+        Separator::Character('\t')
+    } else {
+        Separator::of(line)
+    };
     (separator.fields(line).iter().map(|name| name.to_lowercase()).collect(), separator)
 }
 
 fn is_plumed_header(line: &str) -> bool {
-    line.trim_start().strip_prefix("#!").is_some_and(|rest| rest.trim_start().to_lowercase().starts_with("fields"))
+    line.trim_start()
+        .strip_prefix("#!")
+        .is_some_and(|rest| rest.trim_start().to_lowercase().starts_with("fields"))
 }
 
 /// Streams the rows of a table.
@@ -96,17 +115,30 @@ impl Table {
             let numbers = fields.iter().filter(|field| number(field).is_some()).count();
             let header = names_in(line);
             let is_known = header.0.iter().any(|name| KNOWN_NAMES.contains(&name.as_str()));
-            let follows_header = certain.is_some() || guesses.last().is_some_and(|(names, _): &(Vec<_>, _)| names.len() == fields.len() && 2 * numbers >= names.len());
-            if numbers > 0 && (numbers == fields.len() || (follows_header && !is_known && fields.iter().take(2).any(|field| number(field).is_some()))) {
+            let follows_header = certain.is_some()
+                || guesses.last().is_some_and(|(names, _): &(Vec<_>, _)| {
+                    names.len() == fields.len() && 2 * numbers >= names.len()
+                });
+            if numbers > 0
+                && (numbers == fields.len()
+                    || (follows_header
+                        && !is_known
+                        && fields.iter().take(2).any(|field| number(field).is_some())))
+            {
                 first_row = Some(row.to_owned());
                 lines.step_back();
                 break;
             } else if is_plumed_header(line) {
                 (certain, plumed) = (Some(header), true);
-            } else if is_known && !row.is_empty() && (header.1 != Separator::Space || header.0.len() == 1) {
+            } else if is_known
+                && !row.is_empty()
+                && (header.1 != Separator::Space || header.0.len() == 1)
+            {
                 certain = Some(header);
             } else if certain.is_some() && !row.is_empty() {
-                return Err(lines.error(format!("expected numbers below the header, found `{row:.40}`")));
+                return Err(
+                    lines.error(format!("expected numbers below the header, found `{row:.40}`"))
+                );
             } else if !header.0.is_empty() && !line.trim_start().starts_with("#!") {
                 if guesses.len() == MAX_PREAMBLE_LINES {
                     return Err(lines.file_error("this is not a table of numbers"));
@@ -121,14 +153,22 @@ impl Table {
             other => other,
         };
         let fits = |(names, separator): &(Vec<String>, Separator)| {
-            row.is_empty() || separator_under(*separator).fields(&row).len() == names.len() || Separator::of(&row).fields(&row).len() == names.len()
+            row.is_empty()
+                || separator_under(*separator).fields(&row).len() == names.len()
+                || Separator::of(&row).fields(&row).len() == names.len()
         };
-        let named = |header: &&(Vec<String>, Separator)| header.0.iter().any(|name| KNOWN_NAMES.contains(&name.as_str()));
+        let named = |header: &&(Vec<String>, Separator)| {
+            header.0.iter().any(|name| KNOWN_NAMES.contains(&name.as_str()))
+        };
         let fitting = || guesses.iter().rev().filter(|header| fits(header));
         // One word above `1,5` may be a title as well as a header, so only a known name decides.
-        let guess = fitting().find(named).or_else(|| fitting().find(|(names, _)| names.len() == Separator::of(&row).fields(&row).len()));
+        let guess = fitting().find(named).or_else(|| {
+            fitting().find(|(names, _)| names.len() == Separator::of(&row).fields(&row).len())
+        });
         let (names, separator) = match certain.or(guess.cloned()) {
-            Some((names, own)) if separator_under(own).fields(&row).len() == names.len() => (names, separator_under(own)),
+            Some((names, own)) if separator_under(own).fields(&row).len() == names.len() => {
+                (names, separator_under(own))
+            }
             Some((names, _)) => (names, Separator::of(&row)),
             None => (Vec::new(), Separator::of(&row)),
         };
@@ -153,37 +193,52 @@ impl Table {
     }
 
     /// The numbers in `columns` of the next row, or `None` at the end.
-    pub fn next_row<const COUNT: usize>(&mut self, columns: [usize; COUNT]) -> Result<Option<[f64; COUNT]>> {
+    pub fn next_row<const COUNT: usize>(
+        &mut self,
+        columns: [usize; COUNT],
+    ) -> Result<Option<[f64; COUNT]>> {
         while self.lines.advance()? {
             if self.live && !self.lines.is_terminated() {
                 return Ok(None);
             }
             let row = content(self.lines.line());
             if row.is_empty() {
-                if self.plumed && is_plumed_header(self.lines.line()) && names_in(self.lines.line()).0 != self.names {
-                    return Err(self.lines.error("the fields change after a restart: split the file here"));
+                if self.plumed
+                    && is_plumed_header(self.lines.line())
+                    && names_in(self.lines.line()).0 != self.names
+                {
+                    return Err(self
+                        .lines
+                        .error("the fields change after a restart: split the file here"));
                 }
                 continue;
             }
             let (mut fields, mut width) = ([""; COUNT], 0);
             self.separator.split(row, |field| {
-                for (slot, _) in fields.iter_mut().zip(columns).filter(|&(_, column)| column == width) {
+                for (slot, _) in
+                    fields.iter_mut().zip(columns).filter(|&(_, column)| column == width)
+                {
                     *slot = field;
                 }
                 width += 1;
             });
             let values = fields.map(number);
             let fault = match values.iter().position(Option::is_none) {
-                None if width == self.width => return Ok(Some(values.map(Option::unwrap_or_default))),
+                None if width == self.width => {
+                    return Ok(Some(values.map(Option::unwrap_or_default)));
+                }
                 // Files that were joined repeat their header.
                 _ if names_in(row).0 == self.names => continue,
-                Some(bad) if width == self.width => format!("expected a finite number, found `{:.40}`", fields[bad]),
+                Some(bad) if width == self.width => {
+                    format!("expected a finite number, found `{:.40}`", fields[bad])
+                }
                 _ => format!("this row has {width} columns, and the table has {}", self.width),
             };
             if self.lines.is_terminated() || width >= self.width {
                 return Err(self.lines.error(fault));
             }
-            self.warnings.push(self.lines.error("the last row is cut off, and was left out").to_string());
+            self.warnings
+                .push(self.lines.error("the last row is cut off, and was left out").to_string());
         }
         if self.lines.is_truncated() {
             self.warnings.push(self.lines.error("the compressed file is cut off here").to_string());

@@ -13,7 +13,10 @@ use crate::limits;
 
 /// A finite number. A decimal comma and Fortran's `1d2` are understood.
 pub fn number(word: &str) -> Option<f64> {
-    let unusual = || word.contains([',', 'd', 'D']).then(|| word.replace(',', ".").replace(['d', 'D'], "e").parse().ok())?;
+    let unusual = || {
+        word.contains([',', 'd', 'D'])
+            .then(|| word.replace(',', ".").replace(['d', 'D'], "e").parse().ok())?
+    };
     word.parse().ok().or_else(unusual).filter(|value: &f64| value.is_finite())
 }
 
@@ -28,7 +31,9 @@ pub fn without_comment(line: &str) -> &str {
 }
 
 pub fn words(line: &str) -> impl Iterator<Item = &str> {
-    without_comment(line).split(|c: char| c.is_whitespace() || c == ';').filter(|word| !word.is_empty())
+    without_comment(line)
+        .split(|c: char| c.is_whitespace() || c == ';')
+        .filter(|word| !word.is_empty())
 }
 
 /// The whole of a small text file, with plain line ends and no byte-order mark.
@@ -38,7 +43,10 @@ pub fn read_text(path: &Path) -> Result<String> {
         text.push_str(lines.line());
         text.push('\n');
         if text.len() as u64 > limits::SCRIPT_BYTES {
-            return Err(lines.file_error(format!("it is larger than the limit of {} MiB", limits::SCRIPT_BYTES >> 20)));
+            return Err(lines.file_error(format!(
+                "it is larger than the limit of {} MiB",
+                limits::SCRIPT_BYTES >> 20
+            )));
         }
     }
     Ok(text)
@@ -62,7 +70,8 @@ pub struct Lines {
 impl Lines {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
-        let size = file.metadata().ok().filter(|data| data.is_file()).map_or(1 << 40, |data| data.len());
+        let size =
+            file.metadata().ok().filter(|data| data.is_file()).map_or(1 << 40, |data| data.len());
         Self::new(&path.display().to_string(), file, size)
     }
 
@@ -74,13 +83,17 @@ impl Lines {
         }
         match reader.fill_buf().map_err(|cause| failed(&cause))? {
             [0xef, 0xbb, 0xbf, ..] => reader.consume(3),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => return Err(failed(&"it is in UTF-16; save it as UTF-8")),
+            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+                return Err(failed(&"it is in UTF-16; save it as UTF-8"));
+            }
             _ => {}
         }
         Ok(Self {
             name: name.into(),
             reader,
-            bytes_left: size.saturating_mul(limits::DECOMPRESSION_RATIO).saturating_add(limits::DECOMPRESSION_SLACK),
+            bytes_left: size
+                .saturating_mul(limits::DECOMPRESSION_RATIO)
+                .saturating_add(limits::DECOMPRESSION_SLACK),
             raw: Vec::new(),
             line: String::new(),
             number: 0,
@@ -121,11 +134,16 @@ impl Lines {
             self.bytes_left = self.bytes_left.saturating_sub(used as u64);
             if self.bytes_left == 0 {
                 let ratio = limits::DECOMPRESSION_RATIO;
-                return Err(self.file_error(format!("it expands past the limit of {ratio} times its size; decompress it first")));
+                return Err(self.file_error(format!(
+                    "it expands past the limit of {ratio} times its size; decompress it first"
+                )));
             }
             if self.raw.len() > limits::LINE_BYTES {
                 let number = self.number + self.ahead.len() + 1;
-                return Err(self.file_error(format!("line {number} is longer than the limit of {} bytes", limits::LINE_BYTES)));
+                return Err(self.file_error(format!(
+                    "line {number} is longer than the limit of {} bytes",
+                    limits::LINE_BYTES
+                )));
             }
             if end.is_some() {
                 return Ok(Some(true));
@@ -194,8 +212,15 @@ impl Lines {
         Error::Input(format!("{}: {message}", self.name))
     }
 
-    fn field<T>(&self, words: &[&str], index: usize, what: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T> {
-        let word = words.get(index).ok_or_else(|| self.error(format!("the line ends before {what}")))?;
+    fn field<T>(
+        &self,
+        words: &[&str],
+        index: usize,
+        what: &str,
+        parse: impl Fn(&str) -> Option<T>,
+    ) -> Result<T> {
+        let word =
+            words.get(index).ok_or_else(|| self.error(format!("the line ends before {what}")))?;
         parse(word).ok_or_else(|| self.error(format!("expected {what}, found `{word:.40}`")))
     }
 
@@ -217,8 +242,11 @@ impl Lines {
 
     /// A declared number of particles. Nothing is allocated on its word.
     pub fn count_at(&self, words: &[&str], index: usize) -> Result<usize> {
-        match self.field(words, index, "the number of atoms", |word| number(word).filter(|count| *count >= 0.0 && count.fract() == 0.0))? {
-            count if count > limits::PARTICLES as f64 => Err(self.error(format!("{count} atoms are more than the limit of {}", limits::PARTICLES))),
+        match self.field(words, index, "the number of atoms", |word| {
+            number(word).filter(|count| *count >= 0.0 && count.fract() == 0.0)
+        })? {
+            count if count > limits::PARTICLES as f64 => Err(self
+                .error(format!("{count} atoms are more than the limit of {}", limits::PARTICLES))),
             count => Ok(count as usize),
         }
     }

@@ -42,7 +42,11 @@ pub fn read(lines: &mut Lines, is_first: bool, species: &mut Vec<String>) -> Res
         match words(lines.line()).collect::<Vec<_>>()[..] {
             [count] if number(count).is_some() => break lines.count_at(&[count], 0)?,
             _ if is_first => {}
-            _ => return Err(lines.error("expected the next frame's number of atoms. Is the last frame's right?")),
+            _ => {
+                return Err(lines.error(
+                    "expected the next frame's number of atoms. Is the last frame's right?",
+                ));
+            }
         }
     };
     if !lines.advance_to_content()? || !(is_first || lines.is_terminated()) {
@@ -50,7 +54,9 @@ pub fn read(lines: &mut Lines, is_first: bool, species: &mut Vec<String>) -> Res
     }
     let comment = lines.line().to_lowercase();
     let Some(lattice) = value(&comment, "lattice") else {
-        return Err(lines.error("there is no `Lattice=\"…\"`: a plain XYZ file does not give the periodic box"));
+        return Err(lines.error(
+            "there is no `Lattice=\"…\"`: a plain XYZ file does not give the periodic box",
+        ));
     };
     if value(&comment, "pbc").is_some_and(|flags| flags.contains(['f', '0'])) {
         return Err(lines.error("the box is not periodic in all three directions"));
@@ -60,7 +66,8 @@ pub fn read(lines: &mut Lines, is_first: bool, species: &mut Vec<String>) -> Res
     let edges = [edge(0)?, edge(3)?, edge(6)?];
     let properties = value(&comment, "properties").unwrap_or("species:s:1:pos:r:3");
     let x = column(properties, "pos").ok_or_else(|| lines.error("`Properties` has no `pos`"))?;
-    let (id, kind, element) = (column(properties, "id"), column(properties, "type"), column(properties, "species"));
+    let (id, kind, element) =
+        (column(properties, "id"), column(properties, "type"), column(properties, "species"));
 
     let mut atoms = Configuration::empty(Cell::from_edges(edges));
     for atom in 0..count {
@@ -74,10 +81,17 @@ pub fn read(lines: &mut Lines, is_first: bool, species: &mut Vec<String>) -> Res
         };
         let kind = match (kind, element.and_then(|column| Some((column, *words.get(column)?)))) {
             (Some(column), _) => lines.type_at(&words, column)?,
-            (None, Some((column, name))) if integer(name).is_some() => lines.type_at(&words, column)?,
-            (None, Some((_, name))) => match species.iter().position(|known| known.eq_ignore_ascii_case(name)) {
+            (None, Some((column, name))) if integer(name).is_some() => {
+                lines.type_at(&words, column)?
+            }
+            (None, Some((_, name))) => match species
+                .iter()
+                .position(|known| known.eq_ignore_ascii_case(name))
+            {
                 Some(index) => index as u32 + 1,
-                None if species.len() == MAX_SPECIES => return Err(lines.error(format!("there are more than {MAX_SPECIES} species"))),
+                None if species.len() == MAX_SPECIES => {
+                    return Err(lines.error(format!("there are more than {MAX_SPECIES} species")));
+                }
                 None => {
                     species.push(name.into());
                     species.len() as u32
@@ -85,7 +99,11 @@ pub fn read(lines: &mut Lines, is_first: bool, species: &mut Vec<String>) -> Res
             },
             (None, None) => 1,
         };
-        atoms.push(id.map_or(Ok(atom as i64 + 1), |column| lines.id_at(&words, column))?, kind, position);
+        atoms.push(
+            id.map_or(Ok(atom as i64 + 1), |column| lines.id_at(&words, column))?,
+            kind,
+            position,
+        );
     }
     reorient(edges, [0.0; 3], &mut atoms.frame.positions);
     Ok(Next::Frame(atoms))

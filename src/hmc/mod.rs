@@ -66,7 +66,11 @@ impl Sampler<'_> {
         let mut random = self.streams.for_cycle(chain.tally.cycles);
         let outcome = if known_to_diverge { None } else { self.trajectory(chain, &mut random)? };
         chain.tally.diverged += u64::from(outcome.is_none());
-        let outcome = outcome.unwrap_or(Outcome { trial_size: chain.size(), accepted: false, delta_h: f64::INFINITY });
+        let outcome = outcome.unwrap_or(Outcome {
+            trial_size: chain.size(),
+            accepted: false,
+            delta_h: f64::INFINITY,
+        });
         chain.tally.accepted += u64::from(outcome.accepted);
         if self.dynamics.integrator == Integrator::Nve && self.dynamics.pressure.is_some() {
             for _ in 0..self.volume_moves {
@@ -77,11 +81,13 @@ impl Sampler<'_> {
     }
 
     fn trajectory(&mut self, chain: &mut Chain, random: &mut Random) -> Result<Option<Outcome>> {
-        let velocities = velocities::draw(&chain.state.frame, self.particles, self.dynamics, random);
+        let velocities =
+            velocities::draw(&chain.state.frame, self.particles, self.dynamics, random);
         let Some(trial) = self.engine.trajectory(&chain.state, &velocities, random)? else {
             return Ok(None);
         };
-        let delta_h = (trial.energy_change + self.work(&chain.state, &trial.state)) / self.dynamics.thermal_energy();
+        let delta_h = (trial.energy_change + self.work(&chain.state, &trial.state))
+            / self.dynamics.thermal_energy();
         let cost = if self.dynamics.integrator == Integrator::Nve { delta_h } else { 0.0 };
         let clusters = self.measure(&trial.state)?;
         let trial_size = clusters.largest() as f64;
@@ -92,10 +98,13 @@ impl Sampler<'_> {
     fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
         let log_ratio = chain.tally.volume_step * random.random_range(-1.0..1.0);
         // Ranks on different hardware may round `exp` differently, and must have one box.
-        let mut trial = chain.state.scaled(self.team.agree((log_ratio / 3.0).exp()), self.particles);
+        let mut trial =
+            chain.state.scaled(self.team.agree((log_ratio / 3.0).exp()), self.particles);
         trial.potential_energy = self.engine.potential_energy(&trial)?;
-        let enthalpy = trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
-        let cost = enthalpy / self.dynamics.thermal_energy() - (self.particles.independent() + 1) as f64 * log_ratio;
+        let enthalpy =
+            trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
+        let cost = enthalpy / self.dynamics.thermal_energy()
+            - (self.particles.independent() + 1) as f64 * log_ratio;
         let allowance = allowance(random) - cost;
         // The bias cannot fall below zero, so some moves fail whatever the new size is.
         let accepted = self.team.decide(allowance + self.bias_energy(&chain.clusters) > 0.0) && {
@@ -107,14 +116,18 @@ impl Sampler<'_> {
         tally.volume_accepted += u64::from(accepted);
         if tally.cycles <= self.warm_up {
             let gain = 1.5 / (tally.volume_moves as f64).powf(0.6);
-            tally.volume_step = (tally.volume_step * (gain * (f64::from(accepted) - TARGET_VOLUME_ACCEPTANCE)).exp()).min(0.5);
+            tally.volume_step = (tally.volume_step
+                * (gain * (f64::from(accepted) - TARGET_VOLUME_ACCEPTANCE)).exp())
+            .min(0.5);
         }
         Ok(())
     }
 
     /// Moves the chain to the trial if the bias rises by less than `allowance`.
     fn settle(&self, chain: &mut Chain, state: State, clusters: Clusters, allowance: f64) -> bool {
-        let accepted = self.team.decide(self.bias_energy(&clusters) - self.bias_energy(&chain.clusters) < allowance);
+        let accepted = self
+            .team
+            .decide(self.bias_energy(&clusters) - self.bias_energy(&chain.clusters) < allowance);
         if accepted {
             (chain.state, chain.clusters) = (state, clusters);
         }
@@ -122,7 +135,11 @@ impl Sampler<'_> {
     }
 
     fn measure(&mut self, state: &State) -> Result<Clusters> {
-        if self.team.is_first() { self.order.measure(&state.frame) } else { Ok(Clusters::default()) }
+        if self.team.is_first() {
+            self.order.measure(&state.frame)
+        } else {
+            Ok(Clusters::default())
+        }
     }
 
     fn bias_energy(&self, clusters: &Clusters) -> f64 {

@@ -8,7 +8,12 @@ use crate::engine::{Dynamics, Particles};
 use crate::frame::{Frame, Vector3, add_scaled, difference, dot};
 use crate::random::Random;
 
-pub fn draw(frame: &Frame, particles: &Particles, dynamics: &Dynamics, random: &mut Random) -> Vec<Vector3> {
+pub fn draw(
+    frame: &Frame,
+    particles: &Particles,
+    dynamics: &Dynamics,
+    random: &mut Random,
+) -> Vec<Vector3> {
     let unit_speed = dynamics.thermal_speed(1.0);
     let mut one = |mass: &f64| {
         let spread = unit_speed / mass.sqrt();
@@ -27,19 +32,26 @@ pub fn draw(frame: &Frame, particles: &Particles, dynamics: &Dynamics, random: &
 /// Removes the motion along each fixed distance by impulses along them. This mass-weighted
 /// projection of a Gaussian is the Gaussian on the constraints, so nothing is rescaled.
 fn project(pairs: &[[usize; 2]], frame: &Frame, masses: &[f64], velocities: &mut [Vector3]) {
-    let along = |&[i, j]: &[usize; 2]| frame.cell.nearest_image(difference(frame.positions[j], frame.positions[i]));
+    let along = |&[i, j]: &[usize; 2]| {
+        frame.cell.nearest_image(difference(frame.positions[j], frame.positions[i]))
+    };
     let directions: Vec<Vector3> = pairs.iter().map(along).collect();
     // How a unit impulse of `pair` changes the speed of `atom`.
-    let response = |pair: usize, atom: usize| (f64::from(pairs[pair][1] == atom) - f64::from(pairs[pair][0] == atom)) / masses[atom];
+    let response = |pair: usize, atom: usize| {
+        (f64::from(pairs[pair][1] == atom) - f64::from(pairs[pair][0] == atom)) / masses[atom]
+    };
     let coupling = DMatrix::from_fn(pairs.len(), pairs.len(), |a, b| {
         dot(directions[a], directions[b]) * (response(b, pairs[a][1]) - response(b, pairs[a][0]))
     });
-    let stretching = DVector::from_fn(pairs.len(), |a, _| dot(directions[a], difference(velocities[pairs[a][1]], velocities[pairs[a][0]])));
+    let stretching = DVector::from_fn(pairs.len(), |a, _| {
+        dot(directions[a], difference(velocities[pairs[a][1]], velocities[pairs[a][0]]))
+    });
     // Only a straight triangle is singular, and LAMMPS's SHAKE refuses that itself.
     let Some(impulses) = coupling.lu().solve(&stretching) else { return };
     for (pair, impulse) in impulses.iter().enumerate() {
         for atom in pairs[pair] {
-            velocities[atom] = add_scaled(velocities[atom], -impulse * response(pair, atom), directions[pair]);
+            velocities[atom] =
+                add_scaled(velocities[atom], -impulse * response(pair, atom), directions[pair]);
         }
     }
 }

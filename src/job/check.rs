@@ -56,11 +56,17 @@ pub fn check(world: &Ranks, settings: &Settings) -> Result<Check> {
     let spacing = (start.state.frame.cell.volume() / start.particles.ids.len() as f64).cbrt();
     let stride = dynamics.thermal_speed(lightest) * dynamics.timestep / spacing;
     if stride > LONGEST_STEP {
-        refuse!("{timestep} carries a particle {stride:.2} times the distance to its neighbour. `timestep` is in the deck's units ({})", dynamics.units.style);
+        refuse!(
+            "{timestep} carries a particle {stride:.2} times the distance to its neighbour. `timestep` is in the deck's units ({})",
+            dynamics.units.style
+        );
     }
     let mut warnings = start.cautions();
     if stride < 1e-4 {
-        warnings.push(format!("{timestep} is very short for this system. `timestep` is in the deck's units ({})", dynamics.units.style));
+        warnings.push(format!(
+            "{timestep} is very short for this system. `timestep` is in the deck's units ({})",
+            dynamics.units.style
+        ));
     }
 
     let alone = world.alone();
@@ -72,20 +78,28 @@ pub fn check(world: &Ranks, settings: &Settings) -> Result<Check> {
     let mut sampler = start.sampler(engine.as_mut(), team, 0);
     let mut chain = sampler.start(state, tally)?;
     let (nucleus_size, clock, mut squares) = (chain.size(), Instant::now(), 0.0);
-    while chain.tally.cycles == 0 || team.decide(chain.tally.cycles < MOST_CYCLES && clock.elapsed().as_secs_f64() < MOST_SECONDS) {
+    while chain.tally.cycles == 0
+        || team.decide(
+            chain.tally.cycles < MOST_CYCLES && clock.elapsed().as_secs_f64() < MOST_SECONDS,
+        )
+    {
         let delta_h = sampler.cycle(&mut chain, false)?.delta_h;
         squares += if delta_h.is_finite() { delta_h * delta_h } else { 0.0 };
     }
     let tally = chain.tally;
     let seconds_per_cycle = clock.elapsed().as_secs_f64() / tally.cycles as f64;
     if tally.diverged == tally.cycles {
-        refuse!("every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration");
+        refuse!(
+            "every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration"
+        );
     } else if tally.cycles >= 10 && tally.acceptance() < 0.1 {
         warnings.push("few trajectories were accepted: shorten `timestep` or `steps`".into());
     }
 
     let summary = start.summary(world.size());
-    let notes = |verdict: Verdict| start.system.recipe.notes.iter().filter(|note| note.verdict == verdict).cloned().collect();
+    let notes = |verdict: Verdict| {
+        start.system.recipe.notes.iter().filter(|note| note.verdict == verdict).cloned().collect()
+    };
     let hours = seconds_per_cycle * settings.sampling.cycles as f64 / 3600.0;
     Ok(Check {
         description: dynamics.describe(summary.atoms),

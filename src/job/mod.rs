@@ -10,7 +10,9 @@ use crate::native::NativeSystem;
 use crate::order::{BondOrder, OrderParameter};
 use crate::random::Streams;
 use crate::ranks::Ranks;
-use crate::store::{self, Checkpoint, FINAL_STATE, FORMAT_VERSION, Header, Lengths, Progress, Store, Summary};
+use crate::store::{
+    self, Checkpoint, FINAL_STATE, FORMAT_VERSION, Header, Lengths, Progress, Store, Summary,
+};
 use crate::system::System;
 use crate::window::{Control, Window};
 pub use check::{Check, check};
@@ -34,8 +36,12 @@ impl Start {
         };
         let mut reference = system.lammps(world)?;
         let particles = reference.particles.clone();
-        let state = checkpoint.map_or_else(|| reference.first_state(), |checkpoint| Ok(checkpoint.state.clone()))?;
-        let selection = settings.order.select(&particles.types, particles.has_bonds).map_err(|error| error.at("[order]"))?;
+        let state = checkpoint
+            .map_or_else(|| reference.first_state(), |checkpoint| Ok(checkpoint.state.clone()))?;
+        let selection = settings
+            .order
+            .select(&particles.types, particles.has_bonds)
+            .map_err(|error| error.at("[order]"))?;
         let mut order = BondOrder::new(settings.order.clone(), selection);
         let clusters = order.measure(&state.frame).map_err(|error| error.at("[order]"))?;
         if checkpoint.is_none() && 2 * clusters.largest() > clusters.labels.len() {
@@ -47,7 +53,8 @@ impl Start {
             );
         }
         let native = system.choose(world, &mut reference, &state)?;
-        let (lammps_version, survives_blow_ups) = (reference.version(), native.is_ok() || reference.survives_blow_ups());
+        let (lammps_version, survives_blow_ups) =
+            (reference.version(), native.is_ok() || reference.survives_blow_ups());
         drop(reference);
         Ok(Self { system, particles, state, native, order, lammps_version, survives_blow_ups })
     }
@@ -64,7 +71,9 @@ impl Start {
     fn cautions(&self) -> Vec<String> {
         let dynamics = &self.system.dynamics;
         let mut cautions: Vec<String> = self.order.cutoff_doubt().into_iter().collect();
-        if dynamics.integrator == Integrator::Npt && dynamics.duration() < 0.999 * dynamics.barostat_damping {
+        if dynamics.integrator == Integrator::Npt
+            && dynamics.duration() < 0.999 * dynamics.barostat_damping
+        {
             cautions.push("a trajectory is shorter than barostat_damping, so `npt` samples a bias wrongly: raise `steps`".into());
         }
         if dynamics.stages > 1 && self.native.is_err() {
@@ -73,10 +82,17 @@ impl Start {
         cautions
     }
 
-    fn sampler<'a>(&'a mut self, engine: &'a mut dyn Engine, team: &'a Ranks, walker: usize) -> Sampler<'a> {
+    fn sampler<'a>(
+        &'a mut self,
+        engine: &'a mut dyn Engine,
+        team: &'a Ranks,
+        walker: usize,
+    ) -> Sampler<'a> {
         let settings = &self.system.settings;
         // Windows that share a seed still share no random numbers.
-        let job = settings.bias.map_or("unbiased".into(), |bias| format!("target {} spring {}", bias.target, bias.spring));
+        let job = settings.bias.map_or("unbiased".into(), |bias| {
+            format!("target {} spring {}", bias.target, bias.spring)
+        });
         Sampler {
             engine,
             order: &mut self.order,
@@ -92,7 +108,8 @@ impl Start {
 
     fn header(&self, saved: Option<Header>) -> Result<Header> {
         let settings = self.system.settings.clone();
-        let recipe = serde_json::to_value(&self.system.recipe).map_err(|cause| Error::Failure(cause.to_string()))?;
+        let recipe = serde_json::to_value(&self.system.recipe)
+            .map_err(|cause| Error::Failure(cause.to_string()))?;
         let fresh = || Header {
             settings: settings.clone(),
             recipe,
@@ -138,7 +155,8 @@ impl Start {
 
 /// The first rank's checkpoint, on every rank.
 fn share(world: &Ranks, checkpoint: Option<Checkpoint>) -> Result<Option<Checkpoint>> {
-    let bytes = world.share_bytes(checkpoint.map_or(Ok(Vec::new()), |checkpoint| checkpoint.encode())?);
+    let bytes =
+        world.share_bytes(checkpoint.map_or(Ok(Vec::new()), |checkpoint| checkpoint.encode())?);
     (!bytes.is_empty()).then(|| Checkpoint::decode(&bytes)).transpose()
 }
 
@@ -146,10 +164,16 @@ fn share(world: &Ranks, checkpoint: Option<Checkpoint>) -> Result<Option<Checkpo
 /// [`Progress::Finished`] only if every walker has finished.
 ///
 /// `started` is told, once the cycles begin, whether the engine survives a blow-up.
-pub fn run(world: &Ranks, settings: &Settings, control: &Control, started: &dyn Fn(bool)) -> Result<Summary> {
+pub fn run(
+    world: &Ranks,
+    settings: &Settings,
+    control: &Control,
+    started: &dyn Fn(bool),
+) -> Result<Summary> {
     let directory = &settings.output.directory;
     // A new directory is made only once the inputs have proved good.
-    let mut store = (world.is_first() && directory.exists()).then(|| Store::open(directory)).transpose()?;
+    let mut store =
+        (world.is_first() && directory.exists()).then(|| Store::open(directory)).transpose()?;
     let mut saved = share(world, store.as_ref().map_or(Ok(None), Store::load)?)?;
     let mut start = Start::new(world, settings, saved.as_ref())?;
 
@@ -158,8 +182,13 @@ pub fn run(world: &Ranks, settings: &Settings, control: &Control, started: &dyn 
     if store.is_none() && team.is_first() {
         let own = store.insert(Store::open(&store::walker_directory(directory, walker))?).load()?;
         match &own {
-            Some(_) if walker == 0 => refuse!("another job has just started in {}", directory.display()),
-            Some(checkpoint) => start.state = System::from_checkpoint(team, settings, checkpoint).map(|_| checkpoint.state.clone())?,
+            Some(_) if walker == 0 => {
+                refuse!("another job has just started in {}", directory.display())
+            }
+            Some(checkpoint) => {
+                start.state = System::from_checkpoint(team, settings, checkpoint)
+                    .map(|_| checkpoint.state.clone())?
+            }
             None => {}
         }
         saved = own;
@@ -169,30 +198,52 @@ pub fn run(world: &Ranks, settings: &Settings, control: &Control, started: &dyn 
         announce(&start, &header, world.size());
     }
 
-    let mut reference: Option<LammpsEngine> = (!has_walkers).then(|| start.system.lammps(team)).transpose()?;
-    let mut native = start.native.as_ref().ok().map(|native| native.engine(&start.system.dynamics, &start.state.frame, start.system.restart.clone()));
+    let mut reference: Option<LammpsEngine> =
+        (!has_walkers).then(|| start.system.lammps(team)).transpose()?;
+    let mut native = start.native.as_ref().ok().map(|native| {
+        native.engine(&start.system.dynamics, &start.state.frame, start.system.restart.clone())
+    });
     let engine: &mut dyn Engine = match (&mut native, &mut reference) {
         (Some(native), _) => native.as_mut(),
         (_, Some(reference)) => reference,
         _ => return Err(Error::Failure("there is no engine".into())),
     };
     started(start.survives_blow_ups);
-    let (summary, state, selection) = (start.summary(world.size()), start.state.clone(), start.order.selection().to_vec());
+    let (summary, state, selection) =
+        (start.summary(world.size()), start.state.clone(), start.order.selection().to_vec());
     let mut sampler = start.sampler(engine, team, walker);
     let chain = sampler.start(state, header.tally)?;
     let blow_ups = team.share(&store.as_ref().map(Store::blow_ups).unwrap_or_default())?;
-    let mut window = Window { sampler, chain, store: store.as_ref(), header, summary, selection: &selection, blow_ups };
+    let mut window = Window {
+        sampler,
+        chain,
+        store: store.as_ref(),
+        header,
+        summary,
+        selection: &selection,
+        blow_ups,
+    };
     window.run(control)?;
     started(true);
-    let (mut summary, state, cycles) = (window.summary, window.chain.state, window.chain.tally.cycles);
+    let (mut summary, state, cycles) =
+        (window.summary, window.chain.state, window.chain.tally.cycles);
 
     drop(native);
     let mut reference = reference.map_or_else(|| start.system.lammps(team), Ok)?;
-    let disagreement = start.native.as_ref().map_or(Ok(None), |native| start.system.disagreement(native, &mut reference, &state))?;
+    let disagreement = start
+        .native
+        .as_ref()
+        .map_or(Ok(None), |native| start.system.disagreement(native, &mut reference, &state))?;
     let failure = disagreement.map(|how| format!("on the last configuration, {how}. Do not use this run; rerun it with engine = \"lammps\""));
     let data = reference.data_file(&state)?;
     let is_done = cycles >= settings.sampling.cycles;
-    summary.state = if failure.is_some() { Progress::Failed } else if is_done { Progress::Finished } else { Progress::Stopped };
+    summary.state = if failure.is_some() {
+        Progress::Failed
+    } else if is_done {
+        Progress::Finished
+    } else {
+        Progress::Stopped
+    };
     summary.warnings.extend(failure.clone());
     if let Some(store) = &store {
         store.replace(FINAL_STATE, &data)?;

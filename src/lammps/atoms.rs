@@ -23,7 +23,8 @@ impl Lammps<'_> {
         // SAFETY: LAMMPS gives null or an array with an item for each local atom.
         unsafe {
             let pointer = ffi::lammps_extract_atom(self.raw, name.as_ptr()).cast::<T>();
-            (!pointer.is_null()).then(|| std::slice::from_raw_parts(pointer, self.local_count()).to_vec())
+            (!pointer.is_null())
+                .then(|| std::slice::from_raw_parts(pointer, self.local_count()).to_vec())
         }
     }
 
@@ -44,7 +45,11 @@ impl Lammps<'_> {
         // SAFETY: these three are row pointers into one block with three doubles for each atom.
         unsafe {
             let rows = ffi::lammps_extract_atom(self.raw, name.as_ptr()).cast::<*mut Vector3>();
-            visit(if rows.is_null() || count == 0 { &mut [] } else { std::slice::from_raw_parts_mut(*rows, count) })
+            visit(if rows.is_null() || count == 0 {
+                &mut []
+            } else {
+                std::slice::from_raw_parts_mut(*rows, count)
+            })
         }
     }
 
@@ -56,11 +61,27 @@ impl Lammps<'_> {
     }
 
     /// Adds atoms to a box that has none.
-    pub fn create_atoms(&self, ids: &[c_int], types: &[c_int], positions: &[Vector3]) -> Result<()> {
+    pub fn create_atoms(
+        &self,
+        ids: &[c_int],
+        types: &[c_int],
+        positions: &[Vector3],
+    ) -> Result<()> {
         assert!(ids.len() == types.len() && ids.len() == positions.len());
         let (count, positions) = (ids.len() as c_int, positions.as_ptr().cast());
         // SAFETY: the three arrays have `count` items, and null means no velocities or images.
-        unsafe { ffi::lammps_create_atoms(self.raw, count, ids.as_ptr(), types.as_ptr(), positions, std::ptr::null(), std::ptr::null(), 0) };
+        unsafe {
+            ffi::lammps_create_atoms(
+                self.raw,
+                count,
+                ids.as_ptr(),
+                types.as_ptr(),
+                positions,
+                std::ptr::null(),
+                std::ptr::null(),
+                0,
+            )
+        };
         self.check()
     }
 }
@@ -92,7 +113,9 @@ impl Atoms {
         counts[ranks.rank()] = own.len() as f64;
         ranks.sum(&mut counts);
         let mut all = vec![0.0; counts.iter().sum::<f64>() as usize];
-        for (slot, &id) in all[counts[..ranks.rank()].iter().sum::<f64>() as usize..].iter_mut().zip(&own) {
+        for (slot, &id) in
+            all[counts[..ranks.rank()].iter().sum::<f64>() as usize..].iter_mut().zip(&own)
+        {
             *slot = f64::from(id);
         }
         ranks.sum(&mut all);
@@ -109,7 +132,9 @@ impl Atoms {
         if self.ids.get(guess) == Some(&i64::from(id)) {
             return Ok(guess);
         }
-        self.ids.binary_search(&id.into()).map_err(|_| Error::Failure(format!("LAMMPS has a new atom, {id}")))
+        self.ids
+            .binary_search(&id.into())
+            .map_err(|_| Error::Failure(format!("LAMMPS has a new atom, {id}")))
     }
 
     /// The index of each of this rank's atoms.
@@ -117,7 +142,11 @@ impl Atoms {
         lammps.local_integers(Integers::Id).into_iter().map(|id| self.index(id)).collect()
     }
 
-    fn gather<const WIDTH: usize>(&self, lammps: &Lammps, local: impl IntoIterator<Item = [f64; WIDTH]>) -> Result<Vec<[f64; WIDTH]>> {
+    fn gather<const WIDTH: usize>(
+        &self,
+        lammps: &Lammps,
+        local: impl IntoIterator<Item = [f64; WIDTH]>,
+    ) -> Result<Vec<[f64; WIDTH]>> {
         let (indices, mut all) = (self.indices(lammps)?, vec![[0.0; WIDTH]; self.ids.len()]);
         if lammps.ranks.total(indices.len() as f64) != self.ids.len() as f64 {
             return Err(Error::Failure("LAMMPS has lost atoms".into()));
@@ -129,12 +158,17 @@ impl Atoms {
         Ok(all)
     }
 
-    fn gather_numbers(&self, lammps: &Lammps, local: impl IntoIterator<Item = f64>) -> Result<Vec<f64>> {
+    fn gather_numbers(
+        &self,
+        lammps: &Lammps,
+        local: impl IntoIterator<Item = f64>,
+    ) -> Result<Vec<f64>> {
         Ok(self.gather(lammps, local.into_iter().map(|value| [value]))?.into_flattened())
     }
 
     pub fn integers(&self, lammps: &Lammps, name: Integers) -> Result<Vec<u32>> {
-        let all = self.gather_numbers(lammps, lammps.local_integers(name).into_iter().map(f64::from))?;
+        let all =
+            self.gather_numbers(lammps, lammps.local_integers(name).into_iter().map(f64::from))?;
         Ok(all.into_iter().map(|value| value as u32).collect())
     }
 
@@ -153,7 +187,8 @@ impl Atoms {
         let local = unsafe {
             lammps.local(c"rmass").unwrap_or_else(|| {
                 let by_type = ffi::lammps_extract_atom(lammps.raw, c"mass".as_ptr()).cast::<f64>();
-                let mass = |kind: c_int| if by_type.is_null() { 0.0 } else { *by_type.add(kind as usize) };
+                let mass =
+                    |kind: c_int| if by_type.is_null() { 0.0 } else { *by_type.add(kind as usize) };
                 lammps.local_integers(Integers::Type).into_iter().map(mass).collect()
             })
         };
@@ -164,8 +199,11 @@ impl Atoms {
         lammps.words(&["variable", "vus_mask", "atom", &format!("gmask({group})")])?;
         // SAFETY: for an atom-style variable LAMMPS allocates a double for each atom, ours to free.
         let local = unsafe {
-            let pointer = ffi::lammps_extract_variable(lammps.raw, c"vus_mask".as_ptr(), c"all".as_ptr());
-            let values = (!pointer.is_null()).then(|| std::slice::from_raw_parts(pointer.cast::<f64>(), lammps.local_count()).to_vec());
+            let pointer =
+                ffi::lammps_extract_variable(lammps.raw, c"vus_mask".as_ptr(), c"all".as_ptr());
+            let values = (!pointer.is_null()).then(|| {
+                std::slice::from_raw_parts(pointer.cast::<f64>(), lammps.local_count()).to_vec()
+            });
             ffi::lammps_free(pointer);
             values.unwrap_or_default()
         };
@@ -185,7 +223,9 @@ impl Atoms {
             rows
         };
         lammps.check()?;
-        let bond = |[kind, i, j]: [c_int; 3]| Ok((kind.unsigned_abs(), [self.index(i.min(j))?, self.index(i.max(j))?]));
+        let bond = |[kind, i, j]: [c_int; 3]| {
+            Ok((kind.unsigned_abs(), [self.index(i.min(j))?, self.index(i.max(j))?]))
+        };
         let mut bonds: Vec<_> = rows.into_iter().map(bond).collect::<Result<_>>()?;
         // Their order must not depend on the number of ranks.
         bonds.sort_unstable_by_key(|bond| bond.1);
@@ -199,24 +239,37 @@ impl Atoms {
             unsafe { ffi::lammps_decode_image_flags(packed, flags.as_mut_ptr()) };
             flags.map(f64::from)
         };
-        let images = self.gather(lammps, lammps.local_integers(Integers::Image).into_iter().map(decode))?;
+        let images =
+            self.gather(lammps, lammps.local_integers(Integers::Image).into_iter().map(decode))?;
         Ok(State {
-            frame: Frame { cell: lammps.cell().0, positions: self.vectors(lammps, Vectors::Positions)? },
+            frame: Frame {
+                cell: lammps.cell().0,
+                positions: self.vectors(lammps, Vectors::Positions)?,
+            },
             images: images.into_iter().map(|flags| flags.map(|flag| flag as i32)).collect(),
             potential_energy,
         })
     }
 
     /// Makes LAMMPS hold `state`, at rest if there are no `velocities`.
-    pub fn restore(&self, lammps: &Lammps, state: &State, velocities: Option<&[Vector3]>) -> Result<()> {
+    pub fn restore(
+        &self,
+        lammps: &Lammps,
+        state: &State,
+        velocities: Option<&[Vector3]>,
+    ) -> Result<()> {
         // The box must be set first, because `change_box` wraps atoms into the box that it leaves.
         lammps.set_cell(&state.frame.cell)?;
         let indices = self.indices(lammps)?;
         let copy = |name, from: &dyn Fn(usize) -> Vector3| {
-            lammps.with_vectors(name, |rows| rows.iter_mut().zip(&indices).for_each(|(row, &index)| *row = from(index)));
+            lammps.with_vectors(name, |rows| {
+                rows.iter_mut().zip(&indices).for_each(|(row, &index)| *row = from(index))
+            });
         };
         copy(Vectors::Positions, &|index| state.frame.positions[index]);
-        copy(Vectors::Velocities, &|index| velocities.map_or([0.0; 3], |velocities| velocities[index]));
+        copy(Vectors::Velocities, &|index| {
+            velocities.map_or([0.0; 3], |velocities| velocities[index])
+        });
         // SAFETY: `image` has an int for each of this rank's atoms, and `indices` is that long.
         unsafe {
             let images = ffi::lammps_extract_atom(lammps.raw, c"image".as_ptr()).cast::<c_int>();
@@ -232,6 +285,10 @@ impl Atoms {
     /// Σ m v²/2, not yet in the unit of energy.
     pub fn kinetic_sum(&self, lammps: &Lammps, masses: &[f64]) -> Result<f64> {
         let velocities = self.vectors(lammps, Vectors::Velocities)?;
-        Ok(velocities.iter().zip(masses).map(|(&velocity, mass)| 0.5 * mass * dot(velocity, velocity)).sum())
+        Ok(velocities
+            .iter()
+            .zip(masses)
+            .map(|(&velocity, mass)| 0.5 * mass * dot(velocity, velocity))
+            .sum())
     }
 }

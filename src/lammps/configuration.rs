@@ -22,7 +22,12 @@ pub fn refuse_huge(path: &Path) -> Result<()> {
         if let [count, "atoms" | "bonds", ..] = line.split_whitespace().collect::<Vec<_>>()[..]
             && number(count).is_some_and(|count| count > limits::PARTICLES as f64)
         {
-            refuse!("{} claims `{}`, more than the limit of {}", path.display(), line.trim(), limits::PARTICLES);
+            refuse!(
+                "{} claims `{}`, more than the limit of {}",
+                path.display(),
+                line.trim(),
+                limits::PARTICLES
+            );
         }
     }
     Ok(())
@@ -31,7 +36,9 @@ pub fn refuse_huge(path: &Path) -> Result<()> {
 /// A restart file as a data file in the scratch directory; any other file as it is.
 fn as_text_file(path: &Path, lammps: &Lammps, scratch: &Scratch) -> Result<PathBuf> {
     let mut start = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(15).read_to_end(&mut start)).map_err(|cause| Error::reading(path, cause))?;
+    std::fs::File::open(path)
+        .and_then(|file| file.take(15).read_to_end(&mut start))
+        .map_err(|cause| Error::reading(path, cause))?;
     if start != b"LammpS RestartT" {
         return Ok(path.into());
     }
@@ -45,7 +52,9 @@ fn as_text_file(path: &Path, lammps: &Lammps, scratch: &Scratch) -> Result<PathB
 /// The same lattice of images, with no tilt above half a box length, as LAMMPS wants.
 fn least_tilted(cell: Cell) -> Cell {
     let ([lx, ly, _], [xy, xz, yz]) = (cell.matrix().diagonal, cell.tilt);
-    let excess = |tilt: f64, length: f64| if tilt.abs() > 0.5 * length { (tilt / length).round() } else { 0.0 };
+    let excess = |tilt: f64, length: f64| {
+        if tilt.abs() > 0.5 * length { (tilt / length).round() } else { 0.0 }
+    };
     let (xz, yz) = (xz - excess(yz, ly) * xy, yz - excess(yz, ly) * ly);
     Cell { tilt: [xy - excess(xy, lx) * lx, xz - excess(xz, lx) * lx, yz], ..cell }
 }
@@ -65,7 +74,10 @@ fn read_shared(path: &Path, lammps: &Lammps) -> Result<(Configuration, bool)> {
         Ok::<_, Error>((configuration, trajectory.format() == Format::Data))
     };
     let own = lammps.is_first().then(read).transpose()?;
-    lammps.ranks.share(&own)?.ok_or_else(|| Error::Failure("the first rank sent no configuration".into()))
+    lammps
+        .ranks
+        .share(&own)?
+        .ok_or_else(|| Error::Failure("the first rank sent no configuration".into()))
 }
 
 pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -> Result<()> {
@@ -79,42 +91,80 @@ pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -
     let cell = least_tilted(given.frame.cell);
     if cell.tilt != [0.0; 3] && !lammps.is_triclinic() {
         lammps.command("change_box all triclinic")?;
-        for (words, _) in setup.force_field.iter().filter(|(words, _)| words[0].starts_with("kspace_")) {
+        for (words, _) in
+            setup.force_field.iter().filter(|(words, _)| words[0].starts_with("kspace_"))
+        {
             lammps.words(words)?;
         }
     }
 
     let atoms = Atoms::read(lammps)?;
-    let (types, has_bonds) = (atoms.integers(lammps, Integers::Type)?, !atoms.bonds(lammps)?.is_empty());
-    let brings_more = is_data && given.has_more_properties && (lammps.has_property(c"q") || lammps.has_property(c"molecule"));
+    let (types, has_bonds) =
+        (atoms.integers(lammps, Integers::Type)?, !atoms.bonds(lammps)?.is_empty());
+    let brings_more = is_data
+        && given.has_more_properties
+        && (lammps.has_property(c"q") || lammps.has_property(c"molecule"));
     if given.has_bonds && !lammps.has_property(c"molecule") {
         refuse!("{name} has bonds, but the deck's atom style has none");
     }
     // The same atoms in new places: their bonds, charges and groups stay.
-    if !brings_more && types == given.types && (has_bonds || lammps.has_property(c"molecule") || atoms.ids == given.ids && setup.selections.is_empty()) {
+    if !brings_more
+        && types == given.types
+        && (has_bonds
+            || lammps.has_property(c"molecule")
+            || atoms.ids == given.ids && setup.selections.is_empty())
+    {
         let frame = Frame { cell, positions: given.frame.positions };
-        return atoms.restore(lammps, &State { frame, images: vec![[0; 3]; types.len()], potential_energy: 0.0 }, None);
+        return atoms.restore(
+            lammps,
+            &State { frame, images: vec![[0; 3]; types.len()], potential_energy: 0.0 },
+            None,
+        );
     }
     if has_bonds && !given.has_bonds {
-        refuse!("{name} has no bonds, and its atoms are not the deck's. Give a data file with the bonds");
+        refuse!(
+            "{name} has no bonds, and its atoms are not the deck's. Give a data file with the bonds"
+        );
     }
 
     let charges = charges_by_type(&types, &atoms.charges(lammps)?);
-    lammps.command(if has_bonds { "delete_atoms group all bond yes" } else { "delete_atoms group all" })?;
+    lammps.command(if has_bonds {
+        "delete_atoms group all bond yes"
+    } else {
+        "delete_atoms group all"
+    })?;
     lammps.set_cell(&cell)?;
     if brings_more {
         let mut copy = Vec::new();
         if lammps.is_first() {
             copy_atoms_and_topology(&mut Lines::open(&source)?, lammps.is_triclinic(), &mut copy)?;
         }
-        lammps.words(&["read_data", &scratch.write("configuration.data", &copy)?, "add", "merge"])?;
+        lammps.words(&[
+            "read_data",
+            &scratch.write("configuration.data", &copy)?,
+            "add",
+            "merge",
+        ])?;
     } else {
-        let ids: Vec<i32> = given.ids.iter().filter_map(|&id| i32::try_from(id).ok().filter(|&id| id > 0)).collect();
-        let ids = if ids.len() == given.ids.len() { ids } else { (1..=given.ids.len() as i32).collect() };
+        let ids: Vec<i32> = given
+            .ids
+            .iter()
+            .filter_map(|&id| i32::try_from(id).ok().filter(|&id| id > 0))
+            .collect();
+        let ids =
+            if ids.len() == given.ids.len() { ids } else { (1..=given.ids.len() as i32).collect() };
         // Some releases drop an atom that lies exactly on a face, so all start in the middle.
         let middle = vec![cell.position([0.499; 3]); ids.len()];
-        lammps.create_atoms(&ids, &given.types.iter().map(|&kind| kind as i32).collect::<Vec<_>>(), &middle)?;
-        let state = State { frame: Frame { cell, ..given.frame }, images: vec![[0; 3]; ids.len()], potential_energy: 0.0 };
+        lammps.create_atoms(
+            &ids,
+            &given.types.iter().map(|&kind| kind as i32).collect::<Vec<_>>(),
+            &middle,
+        )?;
+        let state = State {
+            frame: Frame { cell, ..given.frame },
+            images: vec![[0; 3]; ids.len()],
+            potential_energy: 0.0,
+        };
         Atoms::read(lammps)?.restore(lammps, &state, None)?;
     }
     if lammps.atom_count() != given.ids.len() {
@@ -124,11 +174,17 @@ pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -
     let brings_charges = Atoms::read(lammps)?.charges(lammps)?.iter().any(|&charge| charge != 0.0);
     if !brings_charges && lammps.has_property(c"q") {
         let Some(charges) = charges else {
-            refuse!("{name} has no charges, and the deck's do not follow from the atom types. Give a data file with the charges");
+            refuse!(
+                "{name} has no charges, and the deck's do not follow from the atom types. Give a data file with the charges"
+            );
         };
         for (kind, charge) in charges {
             lammps.command(&format!("set type {kind} charge {charge:e}"))?;
         }
     }
-    setup.selections.iter().filter(|words| words[0] == "set" || words.get(2).is_some_and(|style| style != "delete")).try_for_each(|words| lammps.words(words))
+    setup
+        .selections
+        .iter()
+        .filter(|words| words[0] == "set" || words.get(2).is_some_and(|style| style != "delete"))
+        .try_for_each(|words| lammps.words(words))
 }

@@ -13,7 +13,12 @@ use crate::frame::difference;
 pub const SHAKE_FIX: &str = "vus_shake";
 
 /// With `nve`, molecules that SHAKE would hold become rigid bodies, whose dynamics is reversible.
-pub fn particles(lammps: &Lammps, atoms: &Atoms, recipe: &Recipe, integrator: Integrator) -> Result<Particles> {
+pub fn particles(
+    lammps: &Lammps,
+    atoms: &Atoms,
+    recipe: &Recipe,
+    integrator: Integrator,
+) -> Result<Particles> {
     let (bonds, mobile) = (atoms.bonds(lammps)?, atoms.in_group(lammps, MOBILE_GROUP)?);
     let mut particles = Particles {
         ids: atoms.ids.clone(),
@@ -28,7 +33,8 @@ pub fn particles(lammps: &Lammps, atoms: &Atoms, recipe: &Recipe, integrator: In
     }
     let molecules = || {
         let mut molecules: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
-        for (atom, molecule) in atoms.integers(lammps, Integers::Molecule)?.into_iter().enumerate() {
+        for (atom, molecule) in atoms.integers(lammps, Integers::Molecule)?.into_iter().enumerate()
+        {
             molecules.entry(molecule).or_default().push(atom);
         }
         Ok::<Vec<_>, crate::error::Error>(molecules.into_values().collect())
@@ -36,15 +42,19 @@ pub fn particles(lammps: &Lammps, atoms: &Atoms, recipe: &Recipe, integrator: In
     match (&recipe.constraint, integrator) {
         (Constraint::None, _) => {}
         (Constraint::Rigid, Integrator::Nve) => particles.bodies = molecules()?,
-        (Constraint::Rigid, _) => refuse!("`fix rigid` needs integrator = \"nve\", which is exact for rigid bodies. For \"npt\" or \"nvt\", use `fix shake`"),
+        (Constraint::Rigid, _) => refuse!(
+            "`fix rigid` needs integrator = \"nve\", which is exact for rigid bodies. For \"npt\" or \"nvt\", use `fix shake`"
+        ),
         (Constraint::Shake { group, arguments }, _) => {
-            let clusters = shake_clusters(&bonds, &particles, &atoms.in_group(lammps, group)?, arguments);
+            let clusters =
+                shake_clusters(&bonds, &particles, &atoms.in_group(lammps, group)?, arguments);
             if integrator != Integrator::Nve {
                 particles.constraints = clusters;
                 return Ok(particles);
             }
             particles.bodies = molecules()?;
-            let mut rigid: Vec<Vec<usize>> = clusters.iter().filter_map(|pairs| rigid_atoms(pairs)).collect();
+            let mut rigid: Vec<Vec<usize>> =
+                clusters.iter().filter_map(|pairs| rigid_atoms(pairs)).collect();
             let mut whole = particles.bodies.clone();
             rigid.sort();
             whole.sort();
@@ -68,11 +78,31 @@ fn rigid_atoms(pairs: &[[usize; 2]]) -> Option<Vec<usize>> {
 }
 
 /// The distances that `fix shake` fixes, given its `b`, `a`, `t` and `m` lists.
-fn shake_clusters(bonds: &[(u32, [usize; 2])], particles: &Particles, in_group: &[bool], arguments: &[String]) -> Vec<Vec<[usize; 2]>> {
-    let list = |keyword: &str| -> Vec<f64> { arguments.iter().skip_while(|word| *word != keyword).skip(1).map_while(|word| number(word)).collect() };
-    let (bond_types, angle_types, atom_types, masses) = (list("b"), list("a"), list("t"), list("m"));
-    let chosen = |atom: usize| atom_types.contains(&f64::from(particles.types[atom])) || masses.iter().any(|mass| (mass - particles.masses[atom]).abs() <= 0.1);
-    let is_fixed = |&&(kind, [i, j]): &&(u32, [usize; 2])| in_group[i] && in_group[j] && (bond_types.contains(&f64::from(kind)) || chosen(i) || chosen(j));
+fn shake_clusters(
+    bonds: &[(u32, [usize; 2])],
+    particles: &Particles,
+    in_group: &[bool],
+    arguments: &[String],
+) -> Vec<Vec<[usize; 2]>> {
+    let list = |keyword: &str| -> Vec<f64> {
+        arguments
+            .iter()
+            .skip_while(|word| *word != keyword)
+            .skip(1)
+            .map_while(|word| number(word))
+            .collect()
+    };
+    let (bond_types, angle_types, atom_types, masses) =
+        (list("b"), list("a"), list("t"), list("m"));
+    let chosen = |atom: usize| {
+        atom_types.contains(&f64::from(particles.types[atom]))
+            || masses.iter().any(|mass| (mass - particles.masses[atom]).abs() <= 0.1)
+    };
+    let is_fixed = |&&(kind, [i, j]): &&(u32, [usize; 2])| {
+        in_group[i]
+            && in_group[j]
+            && (bond_types.contains(&f64::from(kind)) || chosen(i) || chosen(j))
+    };
     let pairs: Vec<[usize; 2]> = bonds.iter().filter(is_fixed).map(|bond| bond.1).collect();
     let mut degree = vec![0; in_group.len()];
     pairs.as_flattened().iter().for_each(|&atom| degree[atom] += 1);
@@ -92,16 +122,33 @@ pub fn define_shake(lammps: &Lammps, constraint: &Constraint) -> Result<()> {
     let Constraint::Shake { group, arguments } = constraint else { return Ok(()) };
     let start = ["fix", SHAKE_FIX, group, "shake"].map(String::from);
     // A molecule template serves only fixes that insert molecules.
-    lammps.words(&start.into_iter().chain(arguments.iter().take_while(|word| *word != "mol").cloned()).collect::<Vec<_>>())
+    lammps.words(
+        &start
+            .into_iter()
+            .chain(arguments.iter().take_while(|word| *word != "mol").cloned())
+            .collect::<Vec<_>>(),
+    )
 }
 
 /// Refuses unless LAMMPS counts as many constraints as we do. `fix shake` must be defined.
-pub fn check_count(lammps: &Lammps, atoms: &Atoms, particles: &Particles, recipe: &Recipe) -> Result<()> {
+pub fn check_count(
+    lammps: &Lammps,
+    atoms: &Atoms,
+    particles: &Particles,
+    recipe: &Recipe,
+) -> Result<()> {
     lammps.command("velocity all create 1 1 loop geom")?;
-    let freedom = 2.0 * atoms.kinetic_sum(lammps, &particles.masses)? * recipe.units.kinetic_to_energy / recipe.units.boltzmann;
-    let (theirs, ours) = ((3.0 * particles.ids.len() as f64 - 3.0 - freedom).round(), particles.constraints.iter().map(Vec::len).sum::<usize>());
+    let freedom =
+        2.0 * atoms.kinetic_sum(lammps, &particles.masses)? * recipe.units.kinetic_to_energy
+            / recipe.units.boltzmann;
+    let (theirs, ours) = (
+        (3.0 * particles.ids.len() as f64 - 3.0 - freedom).round(),
+        particles.constraints.iter().map(Vec::len).sum::<usize>(),
+    );
     if theirs != ours as f64 {
-        refuse!("`fix shake` holds {theirs} distances, where its arguments suggest {ours}. Fixing the angles of only some three-atom clusters is not supported");
+        refuse!(
+            "`fix shake` holds {theirs} distances, where its arguments suggest {ours}. Fixing the angles of only some three-atom clusters is not supported"
+        );
     }
     Ok(())
 }
@@ -115,13 +162,18 @@ pub fn make_whole(state: &mut State, bonds: &[(u32, [usize; 2])]) -> bool {
     }
     let (mut seen, mut changed) = (vec![false; neighbors.len()], false);
     for start in 0..neighbors.len() {
-        let mut pending = if std::mem::replace(&mut seen[start], true) { Vec::new() } else { vec![start] };
+        let mut pending =
+            if std::mem::replace(&mut seen[start], true) { Vec::new() } else { vec![start] };
         while let Some(atom) = pending.pop() {
             for &other in &neighbors[atom] {
                 if !std::mem::replace(&mut seen[other], true) {
-                    let crossings = state.frame.cell.crossings(difference(state.unwrapped(other), state.unwrapped(atom)));
+                    let crossings = state
+                        .frame
+                        .cell
+                        .crossings(difference(state.unwrapped(other), state.unwrapped(atom)));
                     changed |= crossings != [0.0; 3];
-                    state.images[other] = [0, 1, 2].map(|axis| state.images[other][axis] - crossings[axis] as i32);
+                    state.images[other] =
+                        [0, 1, 2].map(|axis| state.images[other][axis] - crossings[axis] as i32);
                     pending.push(other);
                 }
             }

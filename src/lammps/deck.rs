@@ -18,17 +18,78 @@ use crate::limits;
 
 /// They only write output or steer a run of the deck's own.
 const DROPPED: [&str; 22] = [
-    "dump", "dump_modify", "undump", "write_dump", "restart", "log", "echo", "timer", "info", "processors", "balance", "comm_style",
-    "run_style", "pair_write", "bond_write", "angle_write", "dihedral_write", "write_coeff", "write_molecule", "group2ndx", "region2vmd", "geturl",
+    "dump",
+    "dump_modify",
+    "undump",
+    "write_dump",
+    "restart",
+    "log",
+    "echo",
+    "timer",
+    "info",
+    "processors",
+    "balance",
+    "comm_style",
+    "run_style",
+    "pair_write",
+    "bond_write",
+    "angle_write",
+    "dihedral_write",
+    "write_coeff",
+    "write_molecule",
+    "group2ndx",
+    "region2vmd",
+    "geturl",
 ];
 /// The commands in LAMMPS's own list of command styles that only build a system.
 const BUILDERS: [&str; 21] = [
-    "change_box", "create_atoms", "create_bonds", "create_box", "delete_atoms", "delete_bonds", "displace_atoms", "minimize", "read_data", "read_dump",
-    "read_restart", "replicate", "reset_atom_ids", "reset_mol_ids", "reset_atoms", "reset_ids", "set", "velocity", "ndx2group", "write_data", "write_restart",
+    "change_box",
+    "create_atoms",
+    "create_bonds",
+    "create_box",
+    "delete_atoms",
+    "delete_bonds",
+    "displace_atoms",
+    "minimize",
+    "read_data",
+    "read_dump",
+    "read_restart",
+    "replicate",
+    "reset_atom_ids",
+    "reset_mol_ids",
+    "reset_atoms",
+    "reset_ids",
+    "set",
+    "velocity",
+    "ndx2group",
+    "write_data",
+    "write_restart",
 ];
-const SETTINGS: [&str; 7] = ["mass", "dielectric", "neighbor", "neigh_modify", "comm_modify", "kspace_style", "kspace_modify"];
+const SETTINGS: [&str; 7] = [
+    "mass",
+    "dielectric",
+    "neighbor",
+    "neigh_modify",
+    "comm_modify",
+    "kspace_style",
+    "kspace_modify",
+];
 /// Pair styles with friction, noise or more degrees of freedom than positions.
-const DISSIPATIVE: [&str; 13] = ["dpd", "edpd", "mdpd", "tdpd", "sdpd", "gran", "granular", "lubricate", "lubricateU", "brownian", "sph", "dsmc", "peri"];
+const DISSIPATIVE: [&str; 13] = [
+    "dpd",
+    "edpd",
+    "mdpd",
+    "tdpd",
+    "sdpd",
+    "gran",
+    "granular",
+    "lubricate",
+    "lubricateU",
+    "brownian",
+    "sph",
+    "dsmc",
+    "peri",
+];
 /// After this many passes, a loop whose runs are skipped is taken to wait for them, and is left.
 const LOOP_PASSES: usize = 2000;
 
@@ -74,7 +135,12 @@ pub struct Deck<'a> {
 
 impl<'a> Deck<'a> {
     /// The current directory must be the deck's folder.
-    pub fn run(lammps: &'a Lammps, scratch: &'a Scratch, path: &Path, do_runs: bool) -> Result<Self> {
+    pub fn run(
+        lammps: &'a Lammps,
+        scratch: &'a Scratch,
+        path: &Path,
+        do_runs: bool,
+    ) -> Result<Self> {
         let mut deck = Self {
             lammps,
             scratch,
@@ -92,7 +158,11 @@ impl<'a> Deck<'a> {
             notes: Vec::new(),
         };
         let name = Path::new(path.file_name().unwrap_or_default());
-        deck.stack.push(Source { name: path.display().to_string(), statements: script::statements(&read_text(name)?).into(), next: 0 });
+        deck.stack.push(Source {
+            name: path.display().to_string(),
+            statements: script::statements(&read_text(name)?).into(),
+            next: 0,
+        });
         deck.files.insert(DECK.into(), digest(name)?);
         while let Some(source) = deck.stack.last_mut() {
             let Some(statement) = source.statements.get(source.next).cloned() else {
@@ -112,8 +182,14 @@ impl<'a> Deck<'a> {
     }
 
     pub fn note(&mut self, verdict: Verdict, place: &str, command: &str) {
-        if self.notes.len() < 1000 && !self.notes.iter().any(|note| note.place == place && note.verdict == verdict) {
-            self.notes.push(Note { verdict, place: place.into(), command: command.split_whitespace().collect::<Vec<_>>().join(" ") });
+        if self.notes.len() < 1000
+            && !self.notes.iter().any(|note| note.place == place && note.verdict == verdict)
+        {
+            self.notes.push(Note {
+                verdict,
+                place: place.into(),
+                command: command.split_whitespace().collect::<Vec<_>>().join(" "),
+            });
         }
     }
 
@@ -124,7 +200,9 @@ impl<'a> Deck<'a> {
 
     /// Adds this command's place to an error of ours. LAMMPS's errors have it already.
     fn placed<T>(&self, result: Result<T>) -> Result<T> {
-        result.map_err(|error| if error.to_string().starts_with(&self.place) { error } else { error.at(&self.place) })
+        result.map_err(|error| {
+            if error.to_string().starts_with(&self.place) { error } else { error.at(&self.place) }
+        })
     }
 
     /// `depth` counts the `if` commands around this one.
@@ -137,14 +215,18 @@ impl<'a> Deck<'a> {
     fn interpret(&mut self, text: &str, depth: usize) -> Result<()> {
         self.commands += 1;
         if self.commands > limits::DECK_COMMANDS || depth > limits::INCLUDE_DEPTH {
-            refuse!("the deck has passed the limit of {} commands. Does this loop end?", limits::DECK_COMMANDS);
+            refuse!(
+                "the deck has passed the limit of {} commands. Does this loop end?",
+                limits::DECK_COMMANDS
+            );
         }
         // Output may name variables that only a run would define.
         let first = text.split_whitespace().next().unwrap_or_default();
         if DROPPED.contains(&first) || (first == "print" && !self.do_runs) {
             return self.drop_command(text);
         }
-        let mut words = script::split(&script::expand(text, |token| self.lammps.substitute(token))?)?;
+        let mut words =
+            script::split(&script::expand(text, |token| self.lammps.substitute(token))?)?;
         let Some(command) = words.first().cloned() else { return Ok(()) };
         self.setup.places.insert(command.clone(), self.place.clone());
         let argument = words.get(1).cloned().unwrap_or_default();
@@ -164,11 +246,19 @@ impl<'a> Deck<'a> {
                 Ok(())
             }
             "shell" if argument != "cd" && argument != "putenv" => self.drop_command(text),
-            "shell" | "python" | "partition" | "plugin" | "kim" => refuse!("`{command} {argument}` is not supported: what it does cannot be followed or repeated on a resume"),
-            "variable" if words.get(2).is_some_and(|style| ["python", "universe", "uloop"].contains(&style.as_str())) => {
+            "shell" | "python" | "partition" | "plugin" | "kim" => refuse!(
+                "`{command} {argument}` is not supported: what it does cannot be followed or repeated on a resume"
+            ),
+            "variable"
+                if words.get(2).is_some_and(|style| {
+                    ["python", "universe", "uloop"].contains(&style.as_str())
+                }) =>
+            {
                 refuse!("variables of style `{}` are not supported", words[2])
             }
-            "dimension" if argument == "2" => refuse!("`dimension 2`: the system must have three dimensions"),
+            "dimension" if argument == "2" => {
+                refuse!("`dimension 2`: the system must have three dimensions")
+            }
             "run" => self.run_dynamics(words, text),
             "fix" if words.len() > 3 => self.define_fix(words),
             "write_data" | "write_restart" if words.len() > 1 => {
@@ -181,7 +271,9 @@ impl<'a> Deck<'a> {
                 self.lammps.words(&words)
             }
             name if !BUILDERS.contains(&name) && self.lammps.has_style(c"command", name)? => {
-                refuse!("`{name}` is not supported: the deck should build one system and give its force field")
+                refuse!(
+                    "`{name}` is not supported: the deck should build one system and give its force field"
+                )
             }
             _ => self.pass_on(words),
         }
@@ -189,15 +281,25 @@ impl<'a> Deck<'a> {
 
     fn read_source(&mut self, name: &str) -> Result<Source> {
         let text = match self.written.get(name) {
-            Some(_) => String::from_utf8_lossy(&self.lammps.ranks.share_bytes(self.scratch.read(&self.written[name])?)).into(),
+            Some(_) => String::from_utf8_lossy(
+                &self.lammps.ranks.share_bytes(self.scratch.read(&self.written[name])?),
+            )
+            .into(),
             None => read_text(Path::new(name))?,
         };
         self.remember_file(name)?;
-        Ok(Source { name: self.folder.join(name).display().to_string(), statements: script::statements(&text).into(), next: 0 })
+        Ok(Source {
+            name: self.folder.join(name).display().to_string(),
+            statements: script::statements(&text).into(),
+            next: 0,
+        })
     }
 
     fn remember_file(&mut self, name: &str) -> Result<()> {
-        if let (false, Some(path)) = (self.written.contains_key(name) || self.files.contains_key(name), find_potential(Path::new(""), name)) {
+        if let (false, Some(path)) = (
+            self.written.contains_key(name) || self.files.contains_key(name),
+            find_potential(Path::new(""), name),
+        ) {
             self.files.insert(name.into(), digest(&path)?);
         }
         Ok(())
@@ -205,7 +307,10 @@ impl<'a> Deck<'a> {
 
     fn include(&mut self, name: &str) -> Result<()> {
         if self.stack.len() > limits::INCLUDE_DEPTH {
-            refuse!("includes are nested deeper than the limit of {}. Does a file include itself?", limits::INCLUDE_DEPTH);
+            refuse!(
+                "includes are nested deeper than the limit of {}. Does a file include itself?",
+                limits::INCLUDE_DEPTH
+            );
         }
         let source = self.read_source(name)?;
         self.stack.push(source);
@@ -217,11 +322,15 @@ impl<'a> Deck<'a> {
             return Ok(());
         }
         if std::mem::take(&mut self.leave_loop) {
-            return self.drop_command(&format!("jump {name} (left after {LOOP_PASSES} passes, since its runs are skipped)"));
+            return self.drop_command(&format!(
+                "jump {name} (left after {LOOP_PASSES} passes, since its runs are skipped)"
+            ));
         }
         let Some(current) = self.stack.pop() else { return Ok(()) };
         let mut source = if name == "SELF" { current } else { self.read_source(name)? };
-        let is_label = |statement: &Statement| statement.text.split_whitespace().eq(["label", label.map_or("", String::as_str)]);
+        let is_label = |statement: &Statement| {
+            statement.text.split_whitespace().eq(["label", label.map_or("", String::as_str)])
+        };
         source.next = match (label, source.statements.iter().position(is_label)) {
             (None, _) => 0,
             (Some(_), Some(at)) => at,
@@ -242,7 +351,9 @@ impl<'a> Deck<'a> {
                 "elif" | "else" if chosen => break,
                 "elif" => chosen = self.lammps.condition(rest.next().map_or("", String::as_str))?,
                 "else" => chosen = true,
-                command if chosen => self.execute(script::without_comment(command).trim(), depth + 1)?,
+                command if chosen => {
+                    self.execute(script::without_comment(command).trim(), depth + 1)?
+                }
                 _ => {}
             }
         }
@@ -254,7 +365,12 @@ impl<'a> Deck<'a> {
         if self.do_runs {
             // The commands after `every` would run unseen. Those that only print can be spared.
             if let Some(every) = words.iter().position(|word| word == "every") {
-                let is_output = |command: &String| command.split_whitespace().next().is_some_and(|name| DROPPED.contains(&name) || ["print", "NULL", "write_data", "write_restart"].contains(&name));
+                let is_output = |command: &String| {
+                    command.split_whitespace().next().is_some_and(|name| {
+                        DROPPED.contains(&name)
+                            || ["print", "NULL", "write_data", "write_restart"].contains(&name)
+                    })
+                };
                 if !words.iter().skip(every + 2).all(is_output) {
                     refuse!("`run … every` is supported only with commands that write output");
                 }
@@ -285,7 +401,11 @@ impl<'a> Deck<'a> {
         self.lammps.words(&words)?;
         self.setup.fixes.retain(|earlier| earlier.id() != fix.id());
         if role != Role::Force && role != Role::Shake {
-            self.note(if fix.moves_atoms() { Verdict::Overridden } else { Verdict::Dropped }, &fix.place, &fix.words.join(" "));
+            self.note(
+                if fix.moves_atoms() { Verdict::Overridden } else { Verdict::Dropped },
+                &fix.place,
+                &fix.words.join(" "),
+            );
         }
         self.setup.fixes.push(fix);
         Ok(())
@@ -293,7 +413,9 @@ impl<'a> Deck<'a> {
 
     fn redirect(&mut self, name: &mut String) {
         let count = self.written.len();
-        *name = self.scratch.file(self.written.entry(name.clone()).or_insert_with(|| format!("written-{count}")));
+        *name = self
+            .scratch
+            .file(self.written.entry(name.clone()).or_insert_with(|| format!("written-{count}")));
     }
 
     fn redirect_keywords(&mut self, words: &mut [String], from: usize) {
@@ -316,7 +438,12 @@ impl<'a> Deck<'a> {
                 super::configuration::refuse_huge(Path::new(&words[at]))?;
             }
         }
-        if let (true, Some(style)) = (command == "pair_style", words.iter().find(|word| DISSIPATIVE.contains(&word.split('/').next().unwrap_or_default()))) {
+        if let (true, Some(style)) = (
+            command == "pair_style",
+            words
+                .iter()
+                .find(|word| DISSIPATIVE.contains(&word.split('/').next().unwrap_or_default())),
+        ) {
             refuse!("`pair_style {style}` has forces that come from no potential energy");
         }
         self.lammps.words(&words)?;
@@ -329,14 +456,26 @@ impl<'a> Deck<'a> {
             "compute" => setup.computes.push(argument),
             "uncompute" => setup.computes.retain(|id| *id != argument),
             "group" => setup.selections.push(words),
-            "set" if ["type", "group"].contains(&argument.as_str()) && words.iter().any(|word| word == "charge") => setup.selections.push(words),
+            "set"
+                if ["type", "group"].contains(&argument.as_str())
+                    && words.iter().any(|word| word == "charge") =>
+            {
+                setup.selections.push(words)
+            }
             "minimize" => self.note(Verdict::Kept, &self.place.clone(), &words.join(" ")),
             "velocity" => self.note(Verdict::Overridden, &self.place.clone(), &words.join(" ")),
-            name if SETTINGS.contains(&name) || (["pair", "bond", "angle", "dihedral", "improper"].contains(&family) && ["style", "coeff", "modify"].contains(&part)) => {
+            name if SETTINGS.contains(&name)
+                || (["pair", "bond", "angle", "dihedral", "improper"].contains(&family)
+                    && ["style", "coeff", "modify"].contains(&part)) =>
+            {
                 // A new style starts afresh, but the same pair style again keeps its coefficients.
-                let keeps = |(earlier, _): &(Words, String)| earlier[0] == "pair_style" && base_style(&earlier[1]) == base_style(&argument);
+                let keeps = |(earlier, _): &(Words, String)| {
+                    earlier[0] == "pair_style" && base_style(&earlier[1]) == base_style(&argument)
+                };
                 if part == "style" && !(family == "pair" && setup.force_field.iter().any(keeps)) {
-                    setup.force_field.retain(|(earlier, _)| !earlier[0].starts_with(&format!("{family}_")));
+                    setup
+                        .force_field
+                        .retain(|(earlier, _)| !earlier[0].starts_with(&format!("{family}_")));
                 }
                 setup.force_field.push((words.clone(), self.place.clone()));
                 for word in &words[1..] {

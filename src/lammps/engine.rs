@@ -22,12 +22,19 @@ pub struct LammpsEngine<'a> {
 
 impl<'a> LammpsEngine<'a> {
     /// Only the first rank's `restart` is read.
-    pub fn open(ranks: &'a Ranks, recipe: &Recipe, restart: &[u8], system: &SystemSettings, dynamics: &Dynamics) -> Result<Self> {
+    pub fn open(
+        ranks: &'a Ranks,
+        recipe: &Recipe,
+        restart: &[u8],
+        system: &SystemSettings,
+        dynamics: &Dynamics,
+    ) -> Result<Self> {
         let lammps = recipe::open(ranks, system)?;
         recipe.load(&lammps, restart, system)?;
         blame(Some(format!("{}: with our integrator", system.deck.display())));
         let atoms = Atoms::read(&lammps)?;
-        let particles = constraints::particles(&lammps, &atoms, recipe, dynamics.integrator).map_err(|error| error.at(system.deck.display()))?;
+        let particles = constraints::particles(&lammps, &atoms, recipe, dynamics.integrator)
+            .map_err(|error| error.at(system.deck.display()))?;
         if !particles.constraints.is_empty() {
             constraints::define_shake(&lammps, &recipe.constraint)?;
         }
@@ -43,27 +50,52 @@ impl<'a> LammpsEngine<'a> {
     /// The fix is defined once and kept through rejections: defining it again would zero the
     /// thermostat's and barostat's velocities, which narrows the fluctuations.
     fn integrator_commands(&self) -> Vec<String> {
-        let Dynamics { temperature, timestep, thermostat_damping, barostat_damping, .. } = self.dynamics;
-        let (thermostat, pressure) = (format!("temp {temperature:e} {temperature:e} {thermostat_damping:e}"), self.dynamics.pressure.unwrap_or(0.0));
+        let Dynamics { temperature, timestep, thermostat_damping, barostat_damping, .. } =
+            self.dynamics;
+        let (thermostat, pressure) = (
+            format!("temp {temperature:e} {temperature:e} {thermostat_damping:e}"),
+            self.dynamics.pressure.unwrap_or(0.0),
+        );
         let style = match self.dynamics.integrator {
             Integrator::Nvt => format!("nvt {thermostat}"),
             // Without a fixed point, a resumed run would scale about another one.
-            Integrator::Npt => format!("npt {thermostat} iso {pressure:e} {pressure:e} {barostat_damping:e} fixedpoint 0 0 0"),
+            Integrator::Npt => format!(
+                "npt {thermostat} iso {pressure:e} {pressure:e} {barostat_damping:e} fixedpoint 0 0 0"
+            ),
             Integrator::Nve if !self.is_limited() => "rigid/nve/small molecule".into(),
             Integrator::Nve => {
                 // No thermal particle moves this far in a step. One that tries has blown up, and
                 // the limit keeps LAMMPS alive to say so.
                 let lightest = self.particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
-                let narrowest = self.lammps.cell().0.widths().into_iter().fold(f64::INFINITY, f64::min);
-                format!("nve/limit {:e}", (12.0 * self.dynamics.thermal_speed(lightest) * timestep).min(0.2 * narrowest))
+                let narrowest =
+                    self.lammps.cell().0.widths().into_iter().fold(f64::INFINITY, f64::min);
+                format!(
+                    "nve/limit {:e}",
+                    (12.0 * self.dynamics.thermal_speed(lightest) * timestep).min(0.2 * narrowest)
+                )
             }
         };
-        let mut commands = vec![format!("timestep {timestep:e}"), format!("fix vus_integrator {MOBILE_GROUP} {style}")];
+        let mut commands = vec![
+            format!("timestep {timestep:e}"),
+            format!("fix vus_integrator {MOBILE_GROUP} {style}"),
+        ];
         if self.is_limited() && self.particles.has_bonds {
             // Stop before a bond is torn across the box.
-            commands.extend(["variable vus_hits equal f_vus_integrator", "fix vus_halt all halt 1 v_vus_hits > 0 error continue message no"].map(String::from));
+            commands.extend(
+                [
+                    "variable vus_hits equal f_vus_integrator",
+                    "fix vus_halt all halt 1 v_vus_hits > 0 error continue message no",
+                ]
+                .map(String::from),
+            );
         }
-        commands.extend(["compute vus_virial all pressure NULL virial", "thermo_style custom step pe c_vus_virial[1]"].map(String::from));
+        commands.extend(
+            [
+                "compute vus_virial all pressure NULL virial",
+                "thermo_style custom step pe c_vus_virial[1]",
+            ]
+            .map(String::from),
+        );
         commands
     }
 
@@ -90,8 +122,12 @@ impl<'a> LammpsEngine<'a> {
     pub fn evaluate(&mut self, state: &State) -> Result<Evaluation> {
         let energy = self.potential_energy(state)?;
         let to_virial = state.frame.cell.volume() / self.dynamics.units.energy_density_to_pressure;
-        let virial = self.lammps.pressure_tensor(c"vus_virial")?.map(|pressure| pressure * to_virial);
-        Ok(Evaluation { totals: Totals { energy, virial }, forces: self.atoms.vectors(&self.lammps, Vectors::Forces)? })
+        let virial =
+            self.lammps.pressure_tensor(c"vus_virial")?.map(|pressure| pressure * to_virial);
+        Ok(Evaluation {
+            totals: Totals { energy, virial },
+            forces: self.atoms.vectors(&self.lammps, Vectors::Forces)?,
+        })
     }
 
     /// `state` as a data file, on the first rank.
@@ -101,31 +137,52 @@ impl<'a> LammpsEngine<'a> {
         self.lammps.words(&["write_data", &scratch.file("data"), "nocoeff", "nofix"])?;
         let bytes = scratch.read("data")?;
         // Each atom has a line for its position and one for its velocity.
-        if self.lammps.is_first() && !(bytes.ends_with(b"\n") && bytes.iter().filter(|&&byte| byte == b'\n').count() > 2 * state.images.len()) {
-            return Err(Error::writing(scratch.file("data").as_ref(), "it was cut short. Is that disk full?"));
+        if self.lammps.is_first()
+            && !(bytes.ends_with(b"\n")
+                && bytes.iter().filter(|&&byte| byte == b'\n').count() > 2 * state.images.len())
+        {
+            return Err(Error::writing(
+                scratch.file("data").as_ref(),
+                "it was cut short. Is that disk full?",
+            ));
         }
         Ok(bytes)
     }
 
     fn kinetic_energy(&self) -> Result<f64> {
-        Ok(self.atoms.kinetic_sum(&self.lammps, &self.particles.masses)? * self.dynamics.units.kinetic_to_energy)
+        Ok(self.atoms.kinetic_sum(&self.lammps, &self.particles.masses)?
+            * self.dynamics.units.kinetic_to_energy)
     }
 
     /// LAMMPS's thermostats count no motion of the centre of mass.
     fn without_drift(&self, velocities: &[Vector3]) -> Vec<Vector3> {
         let total: f64 = self.particles.masses.iter().sum();
-        let drift = velocities.iter().zip(&self.particles.masses).fold([0.0; 3], |sum, (&velocity, mass)| add_scaled(sum, mass / total, velocity));
+        let drift = velocities
+            .iter()
+            .zip(&self.particles.masses)
+            .fold([0.0; 3], |sum, (&velocity, mass)| add_scaled(sum, mass / total, velocity));
         velocities.iter().map(|&velocity| add_scaled(velocity, -1.0, drift)).collect()
     }
 }
 
 impl Engine for LammpsEngine<'_> {
-    fn trajectory(&mut self, start: &State, velocities: &[Vector3], _: &mut Random) -> Result<Option<Trial>> {
-        let is_thermostatted = self.dynamics.integrator != Integrator::Nve && self.particles.frozen.is_empty();
-        let velocities = if is_thermostatted { self.without_drift(velocities) } else { velocities.to_vec() };
+    fn trajectory(
+        &mut self,
+        start: &State,
+        velocities: &[Vector3],
+        _: &mut Random,
+    ) -> Result<Option<Trial>> {
+        let is_thermostatted =
+            self.dynamics.integrator != Integrator::Nve && self.particles.frozen.is_empty();
+        let velocities =
+            if is_thermostatted { self.without_drift(velocities) } else { velocities.to_vec() };
         self.atoms.restore(&self.lammps, start, Some(&velocities))?;
         let kinetic_before = if self.particles.bodies.is_empty() {
-            let sum: f64 = velocities.iter().zip(&self.particles.masses).map(|(&velocity, mass)| 0.5 * mass * dot(velocity, velocity)).sum();
+            let sum: f64 = velocities
+                .iter()
+                .zip(&self.particles.masses)
+                .map(|(&velocity, mass)| 0.5 * mass * dot(velocity, velocity))
+                .sum();
             sum * self.dynamics.units.kinetic_to_energy
         } else {
             // The set-up projects the velocities onto rigid motion.
@@ -137,8 +194,12 @@ impl Engine for LammpsEngine<'_> {
             return Ok(None);
         }
         let state = self.atoms.state(&self.lammps, self.lammps.compute_scalar(c"thermo_pe")?)?;
-        let energy_change = self.kinetic_energy()? - kinetic_before + state.potential_energy - start.potential_energy;
-        Ok(self.dynamics.is_plausible(energy_change, velocities.len()).then_some(Trial { state, energy_change }))
+        let energy_change = self.kinetic_energy()? - kinetic_before + state.potential_energy
+            - start.potential_energy;
+        Ok(self
+            .dynamics
+            .is_plausible(energy_change, velocities.len())
+            .then_some(Trial { state, energy_change }))
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {

@@ -21,15 +21,60 @@ pub enum Role {
     PreparationOnly,
 }
 
-const INTEGRATORS: [&str; 11] = ["nve", "nve/limit", "nvt", "npt", "nph", "nvk", "nvt/sllod", "npt/cauchy", "gld", "gjf", "ffl"];
+const INTEGRATORS: [&str; 11] = [
+    "nve",
+    "nve/limit",
+    "nvt",
+    "npt",
+    "nph",
+    "nvk",
+    "nvt/sllod",
+    "npt/cauchy",
+    "gld",
+    "gjf",
+    "ffl",
+];
 const DISPENSABLE: [&str; 16] = [
-    "langevin", "momentum", "recenter", "viscous", "heat", "ehex", "box/relax", "dt/reset", "deform", "print", "halt", "vector",
-    "thermal/conductivity", "viscosity", "balance", "controller",
+    "langevin",
+    "momentum",
+    "recenter",
+    "viscous",
+    "heat",
+    "ehex",
+    "box/relax",
+    "dt/reset",
+    "deform",
+    "print",
+    "halt",
+    "vector",
+    "thermal/conductivity",
+    "viscosity",
+    "balance",
+    "controller",
 ];
 const DISPENSABLE_FAMILIES: [&str; 4] = ["temp/", "press/", "ave/", "store/"];
 const PREPARATION_ONLY: [&str; 21] = [
-    "addforce", "aveforce", "setforce", "planeforce", "lineforce", "drag", "efield", "gravity", "indent", "move", "restrain", "adapt",
-    "deposit", "evaporate", "gcmc", "atom/swap", "append/atoms", "enforce2d", "spring", "spring/rg", "nve/noforce",
+    "addforce",
+    "aveforce",
+    "setforce",
+    "planeforce",
+    "lineforce",
+    "drag",
+    "efield",
+    "gravity",
+    "indent",
+    "move",
+    "restrain",
+    "adapt",
+    "deposit",
+    "evaporate",
+    "gcmc",
+    "atom/swap",
+    "append/atoms",
+    "enforce2d",
+    "spring",
+    "spring/rg",
+    "nve/noforce",
 ];
 
 #[derive(Debug, Clone)]
@@ -45,13 +90,24 @@ pub fn role(style: &str, arguments: &[String]) -> Option<Role> {
     let numbers = |words: &[String]| words.iter().all(|word| number(word).is_some());
     Some(match base_style(style) {
         style if INTEGRATORS.contains(&style) => Role::Integrator,
-        style if style == "rigid" || style.starts_with("rigid/n") || style == "rigid/small" => Role::Rigid,
-        style if DISPENSABLE.contains(&style) || DISPENSABLE_FAMILIES.iter().any(|family| style.starts_with(family)) => Role::Dispensable,
+        style if style == "rigid" || style.starts_with("rigid/n") || style == "rigid/small" => {
+            Role::Rigid
+        }
+        style
+            if DISPENSABLE.contains(&style)
+                || DISPENSABLE_FAMILIES.iter().any(|family| style.starts_with(family)) =>
+        {
+            Role::Dispensable
+        }
         "shake" | "rattle" => Role::Shake,
         "setforce" if arguments.iter().all(|word| number(word) == Some(0.0)) => Role::Freeze,
         "addforce" | "efield" if numbers(arguments) => Role::Force,
-        "spring" | "spring/self" if !arguments.iter().any(|word| word.starts_with("v_")) => Role::Force,
-        style if PREPARATION_ONLY.contains(&style) || style.starts_with("wall/") => Role::PreparationOnly,
+        "spring" | "spring/self" if !arguments.iter().any(|word| word.starts_with("v_")) => {
+            Role::Force
+        }
+        style if PREPARATION_ONLY.contains(&style) || style.starts_with("wall/") => {
+            Role::PreparationOnly
+        }
         _ => return None,
     })
 }
@@ -91,13 +147,30 @@ pub fn constraint(fixes: &[Fix]) -> Result<Constraint> {
     for fix in fixes {
         let constraint = match fix.role {
             Role::PreparationOnly => refuse!("{}: {}", fix.place, unsupported(fix.style())),
-            Role::Shake => Constraint::Shake { group: fix.group().into(), arguments: fix.words[4..].to_vec() },
-            Role::Rigid if fix.words.get(4).is_some_and(|bodies| bodies == "molecule") && !fix.words.iter().any(|word| ["infile", "force", "torque"].contains(&word.as_str())) => Constraint::Rigid,
-            Role::Rigid => refuse!("{}: `fix {}` is supported only with `molecule`, and without `infile`, `force` or `torque`", fix.place, fix.style()),
+            Role::Shake => {
+                Constraint::Shake { group: fix.group().into(), arguments: fix.words[4..].to_vec() }
+            }
+            Role::Rigid
+                if fix.words.get(4).is_some_and(|bodies| bodies == "molecule")
+                    && !fix
+                        .words
+                        .iter()
+                        .any(|word| ["infile", "force", "torque"].contains(&word.as_str())) =>
+            {
+                Constraint::Rigid
+            }
+            Role::Rigid => refuse!(
+                "{}: `fix {}` is supported only with `molecule`, and without `infile`, `force` or `torque`",
+                fix.place,
+                fix.style()
+            ),
             _ => continue,
         };
         if found != Constraint::None {
-            refuse!("{}: only one `fix shake`, `fix rattle` or `fix rigid` is supported", fix.place);
+            refuse!(
+                "{}: only one `fix shake`, `fix rattle` or `fix rigid` is supported",
+                fix.place
+            );
         }
         found = constraint;
     }

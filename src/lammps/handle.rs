@@ -40,21 +40,38 @@ pub struct Lammps<'a> {
 impl<'a> Lammps<'a> {
     pub fn open(ranks: &'a Ranks, arguments: &[String]) -> Result<Self> {
         let fixed = ["lammps", "-log", "none", "-nocite"].into_iter();
-        let owned: Vec<CString> = fixed.chain(arguments.iter().map(String::as_str)).map(c_text).collect::<Result<_>>()?;
-        let mut pointers: Vec<*mut c_char> = owned.iter().map(|text| text.as_ptr().cast_mut()).collect();
+        let owned: Vec<CString> =
+            fixed.chain(arguments.iter().map(String::as_str)).map(c_text).collect::<Result<_>>()?;
+        let mut pointers: Vec<*mut c_char> =
+            owned.iter().map(|text| text.as_ptr().cast_mut()).collect();
         pointers.push(std::ptr::null_mut());
         watch().printed.clear();
         // SAFETY: it takes no arguments.
         watch().errors_are_fatal = unsafe { ffi::lammps_config_has_exceptions() } == 0;
         // SAFETY: `pointers` holds that many C strings, which LAMMPS only reads.
-        let open = || unsafe { ffi::lammps_open(owned.len() as c_int, pointers.as_mut_ptr(), ranks.raw(), std::ptr::null_mut()) };
+        let open = || unsafe {
+            ffi::lammps_open(
+                owned.len() as c_int,
+                pointers.as_mut_ptr(),
+                ranks.raw(),
+                std::ptr::null_mut(),
+            )
+        };
         let Some(raw) = output::with_captured_screen(open).filter(|raw| !raw.is_null()) else {
             let watch = watch();
-            return Err(watch.error(watch.printed.find("ERROR").map_or("it could not start", |start| &watch.printed[start..])));
+            return Err(watch.error(
+                watch
+                    .printed
+                    .find("ERROR")
+                    .map_or("it could not start", |start| &watch.printed[start..]),
+            ));
         };
         let lammps = Self { raw, ranks };
         if lammps.setting(c"tagint") != 4 || lammps.setting(c"imageint") != 4 {
-            return Err(Error::Failure("this LAMMPS has 64-bit atom IDs: build it with LAMMPS_SIZES=smallbig, its default".into()));
+            return Err(Error::Failure(
+                "this LAMMPS has 64-bit atom IDs: build it with LAMMPS_SIZES=smallbig, its default"
+                    .into(),
+            ));
         }
         Ok(lammps)
     }
@@ -81,7 +98,13 @@ impl<'a> Lammps<'a> {
         }
         let mut buffer = [0_u8; 4096];
         // SAFETY: LAMMPS writes less than the stated size, which leaves the last byte NUL.
-        let kind = unsafe { ffi::lammps_get_last_error_message(self.raw, buffer.as_mut_ptr().cast(), buffer.len() as c_int - 1) };
+        let kind = unsafe {
+            ffi::lammps_get_last_error_message(
+                self.raw,
+                buffer.as_mut_ptr().cast(),
+                buffer.len() as c_int - 1,
+            )
+        };
         let message = CStr::from_bytes_until_nul(&buffer).unwrap_or_default().to_string_lossy();
         if kind == ONE_RANK_ERROR && ranks::world_size() > 1 {
             watch().end_with(&message);
@@ -107,7 +130,8 @@ impl<'a> Lammps<'a> {
 
     pub fn has_style(&self, category: &CStr, name: &str) -> Result<bool> {
         // SAFETY: the handle is live and the strings end in NUL.
-        Ok(unsafe { ffi::lammps_has_style(self.raw, category.as_ptr(), c_text(name)?.as_ptr()) } != 0)
+        Ok(unsafe { ffi::lammps_has_style(self.raw, category.as_ptr(), c_text(name)?.as_ptr()) }
+            != 0)
     }
 
     pub fn has_id(&self, category: &CStr, name: &str) -> Result<bool> {
@@ -122,7 +146,11 @@ impl<'a> Lammps<'a> {
 
     fn present(&self, pointer: *mut c_void, name: &CStr) -> Result<*mut c_void> {
         self.check()?;
-        if pointer.is_null() { Err(Error::Failure(format!("LAMMPS does not give {name:?}"))) } else { Ok(pointer) }
+        if pointer.is_null() {
+            Err(Error::Failure(format!("LAMMPS does not give {name:?}")))
+        } else {
+            Ok(pointer)
+        }
     }
 
     fn global(&self, name: &CStr) -> Result<*mut c_void> {
@@ -152,7 +180,18 @@ impl<'a> Lammps<'a> {
         let (mut cell, mut periodic, mut changes) = (Cell::orthogonal([0.0; 3]), [0; 3], 0);
         let [xy, xz, yz] = &mut cell.tilt;
         // SAFETY: each pointer has room for what LAMMPS documents.
-        unsafe { ffi::lammps_extract_box(self.raw, cell.low.as_mut_ptr(), cell.high.as_mut_ptr(), xy, yz, xz, periodic.as_mut_ptr(), &mut changes) };
+        unsafe {
+            ffi::lammps_extract_box(
+                self.raw,
+                cell.low.as_mut_ptr(),
+                cell.high.as_mut_ptr(),
+                xy,
+                yz,
+                xz,
+                periodic.as_mut_ptr(),
+                &mut changes,
+            )
+        };
         (cell, periodic == [1; 3])
     }
 
@@ -175,19 +214,30 @@ impl<'a> Lammps<'a> {
     /// A global compute's scalar, which the last run must have computed on its last step.
     pub fn compute_scalar(&self, id: &CStr) -> Result<f64> {
         // SAFETY: for these constants LAMMPS returns a pointer to a double, or null.
-        unsafe { Ok(*self.present(ffi::lammps_extract_compute(self.raw, id.as_ptr(), GLOBAL, SCALAR), id)?.cast()) }
+        unsafe {
+            Ok(*self
+                .present(ffi::lammps_extract_compute(self.raw, id.as_ptr(), GLOBAL, SCALAR), id)?
+                .cast())
+        }
     }
 
     /// The six components of a pressure compute.
     pub fn pressure_tensor(&self, id: &CStr) -> Result<[f64; 6]> {
         // SAFETY: the vector of a pressure compute holds six doubles.
-        unsafe { Ok(*self.present(ffi::lammps_extract_compute(self.raw, id.as_ptr(), GLOBAL, VECTOR), id)?.cast()) }
+        unsafe {
+            Ok(*self
+                .present(ffi::lammps_extract_compute(self.raw, id.as_ptr(), GLOBAL, VECTOR), id)?
+                .cast())
+        }
     }
 
     pub fn fix_scalar(&self, id: &CStr) -> Result<f64> {
         // SAFETY: for these constants LAMMPS allocates one double, which is ours to free.
         unsafe {
-            let pointer = self.present(ffi::lammps_extract_fix(self.raw, id.as_ptr(), GLOBAL, SCALAR, 0, 0), id)?;
+            let pointer = self.present(
+                ffi::lammps_extract_fix(self.raw, id.as_ptr(), GLOBAL, SCALAR, 0, 0),
+                id,
+            )?;
             let value = *pointer.cast();
             ffi::lammps_free(pointer);
             Ok(value)
@@ -202,14 +252,22 @@ impl<'a> Lammps<'a> {
 
     /// The truth of the condition of an `if` command.
     pub fn condition(&self, condition: &str) -> Result<bool> {
-        self.words(&["if", condition, "then", "variable vus_text string 1", "else", "variable vus_text string 0"])?;
+        self.words(&[
+            "if",
+            condition,
+            "then",
+            "variable vus_text string 1",
+            "else",
+            "variable vus_text string 0",
+        ])?;
         Ok(self.text_variable()? == "1")
     }
 
     fn text_variable(&self) -> Result<String> {
         // SAFETY: the callers have just made this a string variable, whose text LAMMPS owns.
         unsafe {
-            let pointer = ffi::lammps_extract_variable(self.raw, c"vus_text".as_ptr(), std::ptr::null());
+            let pointer =
+                ffi::lammps_extract_variable(self.raw, c"vus_text".as_ptr(), std::ptr::null());
             Ok(CStr::from_ptr(self.present(pointer, c"vus_text")?.cast()).to_string_lossy().into())
         }
     }

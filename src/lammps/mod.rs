@@ -21,5 +21,5 @@ pub use engine::LammpsEngine;
 pub use handle::linked_version;
 pub use output::on_fatal_error;
 pub use preparation::prepare;
-pub use script::base_style;
 pub use recipe::{Note, Recipe, Verdict, find_potential};
+pub use script::base_style;

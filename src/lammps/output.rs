@@ -26,7 +26,13 @@ pub struct Watch {
     handler: Option<Handler>,
 }
 
-static WATCH: Mutex<Watch> = Mutex::new(Watch { printed: String::new(), place: None, errors_are_fatal: false, scratch: Vec::new(), handler: None });
+static WATCH: Mutex<Watch> = Mutex::new(Watch {
+    printed: String::new(),
+    place: None,
+    errors_are_fatal: false,
+    scratch: Vec::new(),
+    handler: None,
+});
 
 pub fn watch() -> MutexGuard<'static, Watch> {
     WATCH.lock().unwrap_or_else(PoisonError::into_inner)
@@ -44,7 +50,11 @@ pub fn blame(place: Option<String>) {
 
 impl Watch {
     pub fn error(&self, message: &str) -> Error {
-        let words = message.lines().filter(|line| !line.starts_with("Last ")).collect::<Vec<_>>().join("\n");
+        let words = message
+            .lines()
+            .filter(|line| !line.starts_with("Last "))
+            .collect::<Vec<_>>()
+            .join("\n");
         match &self.place {
             Some(place) => Error::Input(format!("{place}\nLAMMPS says: {}", words.trim())),
             None => Error::Failure(format!("LAMMPS says: {}", words.trim())),
@@ -68,7 +78,11 @@ impl Watch {
         }
         self.printed.push_str(text);
         if self.errors_are_fatal && self.printed.ends_with('\n') {
-            let start = if self.printed.starts_with("ERROR") { Some(0) } else { self.printed.find("\nERROR") };
+            let start = if self.printed.starts_with("ERROR") {
+                Some(0)
+            } else {
+                self.printed.find("\nERROR")
+            };
             if let Some(start) = start {
                 self.end_with(&self.printed[start..]);
             }
@@ -86,7 +100,11 @@ struct CookieFunctions {
 
 unsafe extern "C" {
     static mut stdout: *mut libc::FILE;
-    fn fopencookie(cookie: *mut c_void, mode: *const c_char, functions: CookieFunctions) -> *mut libc::FILE;
+    fn fopencookie(
+        cookie: *mut c_void,
+        mode: *const c_char,
+        functions: CookieFunctions,
+    ) -> *mut libc::FILE;
 }
 
 unsafe extern "C" fn write(_: *mut c_void, bytes: *const c_char, length: usize) -> isize {
@@ -100,7 +118,12 @@ unsafe extern "C" fn write(_: *mut c_void, bytes: *const c_char, length: usize) 
 /// Runs `open` with C's `stdout` pointing at our stream. LAMMPS keeps that as its screen on every
 /// rank, which its `-screen` option does not do, and closes it when it is closed itself.
 pub fn with_captured_screen<T>(open: impl FnOnce() -> T) -> Option<T> {
-    let functions = CookieFunctions { read: std::ptr::null(), write, seek: std::ptr::null(), close: std::ptr::null() };
+    let functions = CookieFunctions {
+        read: std::ptr::null(),
+        write,
+        seek: std::ptr::null(),
+        close: std::ptr::null(),
+    };
     // SAFETY: the stream is checked before use, and only one thread at a time calls into LAMMPS.
     unsafe {
         let stream = fopencookie(std::ptr::null_mut(), c"w".as_ptr(), functions);

@@ -7,7 +7,9 @@ use super::deck::{Deck, Setup};
 use super::fixes::{self, Fix, Role};
 use super::handle::Lammps;
 use super::output::blame;
-use super::recipe::{self, Constraint, MOBILE_GROUP, Recipe, Verdict, Words, restart_bytes, take_control};
+use super::recipe::{
+    self, Constraint, MOBILE_GROUP, Recipe, Verdict, Words, restart_bytes, take_control,
+};
 use super::scratch::{Scratch, Visit};
 use super::script::base_style;
 use super::{configuration, constraints, melt};
@@ -25,7 +27,8 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
     let lammps = recipe::open(ranks, system)?;
     recipe.load(&lammps, &restart, system)?;
     lammps.command("run 0 post no")?;
-    let (energy, thermal) = (lammps.compute_scalar(c"thermo_pe")?, recipe.units.boltzmann * system.temperature);
+    let (energy, thermal) =
+        (lammps.compute_scalar(c"thermo_pe")?, recipe.units.boltzmann * system.temperature);
     if (energy - recipe.starting_energy).abs() > 1e-7 * (energy.abs() + thermal) {
         refuse!(
             "{}: rebuilt from a restart file, the system's energy is {energy}, and not the deck's {}. \
@@ -37,9 +40,12 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
 
     blame(Some(format!("{}: after its last command", system.deck.display())));
     let atoms = Atoms::read(&lammps)?;
-    let integrator = if recipe.constraint == Constraint::Rigid { Integrator::Nve } else { Integrator::Nvt };
+    let integrator =
+        if recipe.constraint == Constraint::Rigid { Integrator::Nve } else { Integrator::Nvt };
     let particles = constraints::particles(&lammps, &atoms, &recipe, integrator)?;
-    if system.pressure().is_some() && !(particles.frozen.is_empty() && recipe.extra_forces.is_empty()) {
+    if system.pressure().is_some()
+        && !(particles.frozen.is_empty() && recipe.extra_forces.is_empty())
+    {
         refuse!(
             "{}: it has frozen atoms or an external force, which cannot follow a changing box. \
              Set pressure = \"none\", or let one integrator move all atoms",
@@ -57,7 +63,14 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
     }
     if system.prepare == Prepare::Melt {
         blame(Some("prepare = \"melt\". Is the time step too long?".into()));
-        melt::melt_and_cool(&lammps, &atoms, &particles, &recipe, &dynamics, settings.sampling.seed)?;
+        melt::melt_and_cool(
+            &lammps,
+            &atoms,
+            &particles,
+            &recipe,
+            &dynamics,
+            settings.sampling.seed,
+        )?;
     }
     lammps.command("reset_timestep 0")?;
     Ok((recipe, restart_bytes(&lammps)?))
@@ -65,7 +78,8 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
 
 fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     let system = &settings.system;
-    let absolute = |path: &Path| std::path::absolute(path).map_err(|cause| Error::reading(path, cause));
+    let absolute =
+        |path: &Path| std::path::absolute(path).map_err(|cause| Error::reading(path, cause));
     let configuration = system.configuration.as_deref().map(absolute).transpose()?;
     let (lammps, scratch) = (recipe::open(ranks, system)?, Scratch::new(ranks)?);
     let _visit = Visit::folder_of(&system.deck)?;
@@ -81,7 +95,10 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     let fixes = working_fixes(&setup);
     let constraint = fixes::constraint(&fixes)?;
     if let (None, Some(barostat)) = (system.pressure, fixes.iter().find(|fix| fix.is_barostat())) {
-        refuse!("{}: the deck has a barostat, so [system] must give `pressure`: a number, or \"none\" for constant volume", barostat.place);
+        refuse!(
+            "{}: the deck has a barostat, so [system] must give `pressure`: a number, or \"none\" for constant volume",
+            barostat.place
+        );
     }
     let forces: Vec<&Fix> = fixes.iter().filter(|fix| fix.role == Role::Force).collect();
     clear_away(&lammps, &setup, &forces)?;
@@ -92,7 +109,9 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     blame(Some(at_end.clone()));
     mend_images(&lammps)?;
     if let Some([x, y, z]) = system.replicate {
-        if lammps.atom_count() as f64 * f64::from(x) * f64::from(y) * f64::from(z) > limits::PARTICLES as f64 {
+        if lammps.atom_count() as f64 * f64::from(x) * f64::from(y) * f64::from(z)
+            > limits::PARTICLES as f64
+        {
             refuse!("system.replicate would pass the limit of {} particles", limits::PARTICLES);
         }
         blame(Some("system.replicate".into()));
@@ -113,13 +132,25 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     }
     let starting_energy = lammps.compute_scalar(c"thermo_pe")?;
     if !starting_energy.is_finite() {
-        refuse!("{}: the starting energy is not finite. Do atoms overlap? If the deck's runs part them, set prepare = \"deck\"", system.deck.display());
+        refuse!(
+            "{}: the starting energy is not finite. Do atoms overlap? If the deck's runs part them, set prepare = \"deck\"",
+            system.deck.display()
+        );
     }
     for (words, place) in &setup.force_field {
-        let is_overridden = words[0] == "neigh_modify" && words.iter().any(|word| ["every", "delay", "check", "once"].contains(&word.as_str()));
-        deck.note(if is_overridden { Verdict::Overridden } else { Verdict::Kept }, place, &words.join(" "));
+        let is_overridden = words[0] == "neigh_modify"
+            && words
+                .iter()
+                .any(|word| ["every", "delay", "check", "once"].contains(&word.as_str()));
+        deck.note(
+            if is_overridden { Verdict::Overridden } else { Verdict::Kept },
+            place,
+            &words.join(" "),
+        );
     }
-    for fix in fixes.iter().filter(|fix| matches!(fix.role, Role::Force | Role::Shake | Role::Freeze)) {
+    for fix in
+        fixes.iter().filter(|fix| matches!(fix.role, Role::Force | Role::Shake | Role::Freeze))
+    {
         deck.notes.retain(|note| note.place != fix.place);
         deck.note(Verdict::Kept, &fix.place, &fix.words.join(" "));
     }
@@ -145,8 +176,12 @@ fn check_space(lammps: &Lammps, setup: &Setup, end: &str) -> Result<()> {
     if lammps.setting(c"dimension") != 3 {
         refuse!("{}: the system must have three dimensions", place("read_restart"));
     } else if !lammps.cell().1 {
-        refuse!("{}: the box must be periodic in all three directions (`boundary p p p`)", place("boundary"));
-    } else if [c"omega", c"angmom", c"mu", c"sp"].into_iter().any(|name| lammps.has_property(name)) {
+        refuse!(
+            "{}: the box must be periodic in all three directions (`boundary p p p`)",
+            place("boundary")
+        );
+    } else if [c"omega", c"angmom", c"mu", c"sp"].into_iter().any(|name| lammps.has_property(name))
+    {
         refuse!("{}: particles that rotate or carry a spin are not supported", place("atom_style"));
     }
     Ok(())
@@ -191,9 +226,12 @@ fn mend_images(lammps: &Lammps) -> Result<()> {
 
 /// What the deck's integrators move, less what it freezes. A deck with no integrator moves all.
 fn define_mobile_group(lammps: &Lammps, fixes: &[Fix]) -> Result<()> {
-    let groups = |wanted: &dyn Fn(&Fix) -> bool| fixes.iter().filter(|fix| wanted(fix)).map(Fix::group).collect::<Vec<_>>();
+    let groups = |wanted: &dyn Fn(&Fix) -> bool| {
+        fixes.iter().filter(|fix| wanted(fix)).map(Fix::group).collect::<Vec<_>>()
+    };
     let (moved, frozen) = (groups(&Fix::moves_atoms), groups(&|fix| fix.role == Role::Freeze));
-    if let (Some(rigid), true) = (fixes.iter().find(|fix| fix.role == Role::Rigid), moved.len() > 1) {
+    if let (Some(rigid), true) = (fixes.iter().find(|fix| fix.role == Role::Rigid), moved.len() > 1)
+    {
         refuse!("{}: rigid bodies cannot be combined with a second integrator", rigid.place);
     }
     // A restart file of ours brings the group along.
@@ -202,8 +240,25 @@ fn define_mobile_group(lammps: &Lammps, fixes: &[Fix]) -> Result<()> {
             lammps.words(&["group", group, "delete"])?;
         }
     }
-    lammps.words(&[&["group", "vus_moved", "union"][..], if moved.is_empty() { &["all"][..] } else { &moved }].concat())?;
-    lammps.words(&[&["group", MOBILE_GROUP, if frozen.is_empty() { "union" } else { "subtract" }, "vus_moved"][..], &frozen[..]].concat())?;
+    lammps.words(
+        &[
+            &["group", "vus_moved", "union"][..],
+            if moved.is_empty() { &["all"][..] } else { &moved },
+        ]
+        .concat(),
+    )?;
+    lammps.words(
+        &[
+            &[
+                "group",
+                MOBILE_GROUP,
+                if frozen.is_empty() { "union" } else { "subtract" },
+                "vus_moved",
+            ][..],
+            &frozen[..],
+        ]
+        .concat(),
+    )?;
     lammps.command("group vus_moved delete")
 }
 
@@ -213,7 +268,10 @@ fn replayed(setup: &Setup) -> Vec<Words> {
     let commands = || setup.force_field.iter().map(|(words, _)| words);
     let is_needed = |words: &&Words| match words[0].split_once('_') {
         Some((family @ ("bond" | "angle" | "dihedral" | "improper"), _)) => {
-            commands().any(|style| style[0] == format!("{family}_style") && (base_style(&style[1]) == "hybrid" || style[1].starts_with("table")))
+            commands().any(|style| {
+                style[0] == format!("{family}_style")
+                    && (base_style(&style[1]) == "hybrid" || style[1].starts_with("table"))
+            })
         }
         _ => true,
     };
@@ -223,11 +281,22 @@ fn replayed(setup: &Setup) -> Vec<Words> {
 /// A command that pins the long-range solver as `printed` describes it. Otherwise it retunes to
 /// each box, and the energy is no smooth function of the state.
 fn pinned_kspace(printed: &str) -> Option<Words> {
-    let values = |label: &str| printed.lines().find_map(|line| line.trim_start().strip_prefix(label)).map(|rest| rest.split_whitespace().map(String::from));
-    let mut words = vec!["kspace_modify".to_owned(), "gewald".into(), values("G vector (1/distance) =")?.next()?];
+    let values = |label: &str| {
+        printed
+            .lines()
+            .find_map(|line| line.trim_start().strip_prefix(label))
+            .map(|rest| rest.split_whitespace().map(String::from))
+    };
+    let mut words = vec![
+        "kspace_modify".to_owned(),
+        "gewald".into(),
+        values("G vector (1/distance) =")?.next()?,
+    ];
     match values("grid =") {
         Some(grid) => words.extend(["mesh".into()].into_iter().chain(grid)),
-        None => words.extend(["kmax/ewald".into()].into_iter().chain(values("kxmax kymax kzmax  =")?)),
+        None => {
+            words.extend(["kmax/ewald".into()].into_iter().chain(values("kxmax kymax kzmax  =")?))
+        }
     }
     Some(words)
 }

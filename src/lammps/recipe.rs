@@ -70,7 +70,8 @@ pub const DECK: &str = "";
 /// Where LAMMPS finds a file that a deck in `folder` names.
 pub fn find_potential(folder: &Path, name: &str) -> Option<PathBuf> {
     let library = std::env::var_os("LAMMPS_POTENTIALS").unwrap_or_default();
-    let in_library = std::env::split_paths(&library).filter_map(|directory| Some(folder.join(directory).join(Path::new(name).file_name()?)));
+    let in_library = std::env::split_paths(&library)
+        .filter_map(|directory| Some(folder.join(directory).join(Path::new(name).file_name()?)));
     [folder.join(name)].into_iter().chain(in_library).find(|path| path.is_file())
 }
 
@@ -81,7 +82,8 @@ fn hexadecimal(hash: Sha256) -> String {
 pub fn digest(path: &Path) -> Result<String> {
     use std::io::Read;
     let failed = |cause| Error::reading(path, cause);
-    let (mut file, mut hash, mut buffer) = (std::fs::File::open(path).map_err(failed)?, Sha256::new(), vec![0; 1 << 16]);
+    let (mut file, mut hash, mut buffer) =
+        (std::fs::File::open(path).map_err(failed)?, Sha256::new(), vec![0; 1 << 16]);
     loop {
         match file.read(&mut buffer).map_err(failed)? {
             0 => return Ok(hexadecimal(hash)),
@@ -95,9 +97,16 @@ impl Recipe {
     pub fn check_files(&self, deck: &Path) -> Result<()> {
         let folder = deck.parent().unwrap_or(Path::new(""));
         for (name, before) in &self.files {
-            let (what, path) = if name == DECK { ("the deck", deck.into()) } else { ("the deck's file", find_potential(folder, name).unwrap_or(folder.join(name))) };
+            let (what, path) = if name == DECK {
+                ("the deck", deck.into())
+            } else {
+                ("the deck's file", find_potential(folder, name).unwrap_or(folder.join(name)))
+            };
             if digest(&path)? != *before {
-                refuse!("{what} {} has changed since the checkpoint. Restore it, or choose another output directory", path.display());
+                refuse!(
+                    "{what} {} has changed since the checkpoint. Restore it, or choose another output directory",
+                    path.display()
+                );
             }
         }
         Ok(())
@@ -105,15 +114,26 @@ impl Recipe {
 
     /// Equal for two decks whose interactions are written alike, wherever their files are.
     pub fn model_digest(&self) -> String {
-        let interactions = self.force_field.iter().filter(|words| words[0].starts_with("pair_") || words[0] == "kspace_style");
-        let words = interactions.chain(&self.extra_forces).flatten().map(|word| self.files.get(word).map_or(base_style(word), String::as_str));
-        hexadecimal(words.fold(Sha256::new(), |hash, word| hash.chain_update(word).chain_update(" ")))
+        let interactions = self
+            .force_field
+            .iter()
+            .filter(|words| words[0].starts_with("pair_") || words[0] == "kspace_style");
+        let words = interactions
+            .chain(&self.extra_forces)
+            .flatten()
+            .map(|word| self.files.get(word).map_or(base_style(word), String::as_str));
+        hexadecimal(
+            words.fold(Sha256::new(), |hash, word| hash.chain_update(word).chain_update(" ")),
+        )
     }
 
     /// Builds the system in an instance that has no box.
     pub fn load(&self, lammps: &Lammps, restart: &[u8], system: &SystemSettings) -> Result<()> {
         let (_visit, scratch) = (Visit::folder_of(&system.deck)?, Scratch::new(lammps.ranks)?);
-        blame(Some(format!("{}: its system cannot be rebuilt from a restart file", system.deck.display())));
+        blame(Some(format!(
+            "{}: its system cannot be rebuilt from a restart file",
+            system.deck.display()
+        )));
         for words in &self.accelerators {
             lammps.words(words)?;
         }
@@ -130,7 +150,13 @@ impl Recipe {
 
 /// Settings without which a run could miss pairs, do nothing, or leave the energy uncomputed.
 pub fn take_control(lammps: &Lammps) -> Result<()> {
-    let commands = ["timer timeout off", "neigh_modify every 1 delay 0 check yes once no", "thermo_style custom step temp pe", "thermo_modify temp thermo_temp lost error", "thermo 0"];
+    let commands = [
+        "timer timeout off",
+        "neigh_modify every 1 delay 0 check yes once no",
+        "thermo_style custom step temp pe",
+        "thermo_modify temp thermo_temp lost error",
+        "thermo 0",
+    ];
     commands.into_iter().try_for_each(|command| lammps.command(command))
 }
 
@@ -140,7 +166,10 @@ pub fn restart_bytes(lammps: &Lammps) -> Result<Vec<u8>> {
     lammps.words(&["write_restart", &scratch.file("restart")])?;
     let bytes = scratch.read("restart")?;
     if lammps.is_first() && !bytes.ends_with(RESTART_MAGIC) {
-        return Err(Error::writing(Path::new(&scratch.file("restart")), "it was cut short. Is that disk full?"));
+        return Err(Error::writing(
+            Path::new(&scratch.file("restart")),
+            "it was cut short. Is that disk full?",
+        ));
     }
     Ok(bytes)
 }

@@ -19,12 +19,23 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn new(ranks: &Ranks) -> Result<Self> {
-        let is_plain = |path: &PathBuf| path.is_absolute() && path.to_str().is_some_and(|text| text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c)));
+        let is_plain = |path: &PathBuf| {
+            path.is_absolute()
+                && path.to_str().is_some_and(|text| {
+                    text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c))
+                })
+        };
         let parent = Some(std::env::temp_dir()).filter(is_plain).unwrap_or_else(|| "/tmp".into());
-        let create = || tempfile::Builder::new().prefix("vus-lammps-").tempdir_in(&parent).map_err(|cause| Error::writing(&parent, cause));
+        let create = || {
+            tempfile::Builder::new()
+                .prefix("vus-lammps-")
+                .tempdir_in(&parent)
+                .map_err(|cause| Error::writing(&parent, cause))
+        };
         let directory = ranks.is_first().then(create).transpose()?;
         watch().scratch.extend(directory.iter().map(|directory| directory.path().to_owned()));
-        let path = directory.as_ref().map(|directory| directory.path().to_string_lossy().into_owned());
+        let path =
+            directory.as_ref().map(|directory| directory.path().to_string_lossy().into_owned());
         Ok(Self { path: ranks.share(&path.unwrap_or_default())?, directory })
     }
 
@@ -36,7 +47,8 @@ impl Scratch {
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<String> {
         let path = self.file(name);
         if self.directory.is_some() {
-            std::fs::write(&path, bytes).map_err(|cause| Error::writing(Path::new(&path), cause))?;
+            std::fs::write(&path, bytes)
+                .map_err(|cause| Error::writing(Path::new(&path), cause))?;
         }
         Ok(path)
     }
@@ -44,7 +56,10 @@ impl Scratch {
     /// Empty on all ranks but the first.
     pub fn read(&self, name: &str) -> Result<Vec<u8>> {
         let path = self.file(name);
-        let read = |_| std::fs::read(&path).map_err(|cause| Error::Failure(format!("cannot read {path}: {cause}")));
+        let read = |_| {
+            std::fs::read(&path)
+                .map_err(|cause| Error::Failure(format!("cannot read {path}: {cause}")))
+        };
         self.directory.as_ref().map_or(Ok(Vec::new()), read)
     }
 }

@@ -12,7 +12,8 @@ pub struct Statement {
 }
 
 pub fn statements(source: &str) -> Vec<Statement> {
-    let (mut statements, mut pending, mut first, mut in_triple) = (Vec::new(), String::new(), 1, false);
+    let (mut statements, mut pending, mut first, mut in_triple) =
+        (Vec::new(), String::new(), 1, false);
     for (index, line) in source.lines().chain([""]).enumerate() {
         if pending.is_empty() {
             first = index + 1;
@@ -32,7 +33,8 @@ pub fn statements(source: &str) -> Vec<Statement> {
         }
     }
     // An open triple quote is reported when its statement is split into words.
-    statements.extend((!pending.trim().is_empty()).then_some(Statement { line: first, text: pending }));
+    statements
+        .extend((!pending.trim().is_empty()).then_some(Statement { line: first, text: pending }));
     statements
 }
 
@@ -100,7 +102,10 @@ pub fn quoted_line(words: &[impl AsRef<str>]) -> Result<String> {
         if !word.is_empty() && !word.contains(|c: char| c.is_whitespace() || "$#\"'&".contains(c)) {
             return Ok(word.to_owned());
         }
-        let fits = |quote: &&str| !word.contains(*quote) && !(quote.len() == 3 && (word.ends_with('"') || word.starts_with('"')));
+        let fits = |quote: &&str| {
+            !word.contains(*quote)
+                && !(quote.len() == 3 && (word.ends_with('"') || word.starts_with('"')))
+        };
         match ["\"", "'", TRIPLE].into_iter().find(fits) {
             Some(quote) => Ok(format!("{quote}{word}{quote}")),
             None => refuse!("LAMMPS has no way to quote {word:.60}"),
@@ -125,13 +130,20 @@ mod tests {
     #[test]
     fn continued_lines_comments_and_triple_quotes_make_one_statement_each() {
         let source = "# title\nfix 1 all &\n  nve # why\n\nprint \"\"\"a # b\nc\"\"\"\nprint '#' &";
-        let found: Vec<_> = statements(source).into_iter().map(|statement| (statement.line, split(&statement.text).unwrap().join("|"))).collect();
-        assert_eq!(found, [(2, "fix|1|all|nve".into()), (5, "print|a # b\nc".into()), (7, "print|#".into())]);
+        let found: Vec<_> = statements(source)
+            .into_iter()
+            .map(|statement| (statement.line, split(&statement.text).unwrap().join("|")))
+            .collect();
+        assert_eq!(
+            found,
+            [(2, "fix|1|all|nve".into()), (5, "print|a # b\nc".into()), (7, "print|#".into())]
+        );
     }
 
     #[test]
     fn only_variables_outside_quotes_are_expanded() {
-        let expanded = expand("a $x ${long}b $(2*(1+v_c):%g) \"$y\" '$z'", |token| Ok(format!("<{token}>")));
+        let expanded =
+            expand("a $x ${long}b $(2*(1+v_c):%g) \"$y\" '$z'", |token| Ok(format!("<{token}>")));
         assert_eq!(expanded.unwrap(), "a <$x> <${long}>b <$(2*(1+v_c):%g)> \"$y\" '$z'");
     }
 

@@ -37,7 +37,11 @@ pub fn hamiltonian<R: Real>(motion: &mut Motion<R>, dynamics: &Dynamics) -> Resu
         let (kick, drift) = splitting[step % splitting.len()];
         let joins_two_stages = step > 0 && step % splitting.len() == 0;
         motion.advance(1.0, if joins_two_stages { 2.0 * kick * dt } else { kick * dt }, drift * dt);
-        totals = motion.evaluate(Wanted { forces: true, energy: step + 1 == dynamics.steps as usize, virial: false })?;
+        totals = motion.evaluate(Wanted {
+            forces: true,
+            energy: step + 1 == dynamics.steps as usize,
+            virial: false,
+        })?;
     }
     motion.advance(1.0, splitting[0].0 * dt, 0.0);
     Ok(totals)
@@ -69,14 +73,17 @@ impl Baths {
     }
 
     fn thermostat(&mut self, time: f64) {
-        self.friction += 0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
+        self.friction +=
+            0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
         self.damp((-time * self.friction).exp());
-        self.friction += 0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
+        self.friction +=
+            0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
     }
 
     fn push_walls(&mut self, time: f64, totals: &Totals, volume: f64) {
         let virial: f64 = totals.virial[..3].iter().sum();
-        let force = 2.0 * self.coupling * self.kinetic_energy + virial - 3.0 * self.pressure * volume;
+        let force =
+            2.0 * self.coupling * self.kinetic_energy + virial - 3.0 * self.pressure * volume;
         self.strain_rate += time * force / self.barostat_mass;
     }
 
@@ -86,11 +93,21 @@ impl Baths {
 }
 
 /// Constant temperature, and for `npt` constant pressure.
-pub fn extended<R: Real>(motion: &mut Motion<R>, dynamics: &Dynamics, mut totals: Totals, random: &mut Random) -> Result<Totals> {
-    let (thermal, freedom, half) = (dynamics.thermal_energy(), 3.0 * motion.count() as f64, 0.5 * dynamics.timestep);
+pub fn extended<R: Real>(
+    motion: &mut Motion<R>,
+    dynamics: &Dynamics,
+    mut totals: Totals,
+    random: &mut Random,
+) -> Result<Totals> {
+    let (thermal, freedom, half) =
+        (dynamics.thermal_energy(), 3.0 * motion.count() as f64, 0.5 * dynamics.timestep);
     let breathes = dynamics.integrator == Integrator::Npt;
     let thermostat_mass = freedom * thermal * dynamics.thermostat_damping.powi(2);
-    let barostat_mass = if breathes { (freedom + 3.0) * thermal * dynamics.barostat_damping.powi(2) } else { f64::INFINITY };
+    let barostat_mass = if breathes {
+        (freedom + 3.0) * thermal * dynamics.barostat_damping.powi(2)
+    } else {
+        f64::INFINITY
+    };
     let mut draw = |mass: f64| (thermal / mass).sqrt() * random.sample::<f64, _>(StandardNormal);
     let mut baths = Baths {
         equipartition: freedom * thermal,
@@ -113,7 +130,11 @@ pub fn extended<R: Real>(motion: &mut Motion<R>, dynamics: &Dynamics, mut totals
         let shrink = 1.0 / (growth * growth);
         motion.advance(baths.damping * shrink, half * shrink, 2.0 * half * growth);
         motion.cell = motion.cell.scaled(growth * growth);
-        totals = motion.evaluate(Wanted { forces: true, energy: step == dynamics.steps, virial: breathes })?;
+        totals = motion.evaluate(Wanted {
+            forces: true,
+            energy: step == dynamics.steps,
+            virial: breathes,
+        })?;
         motion.advance(1.0, half, 0.0);
         (baths.damping, baths.kinetic_energy) = (1.0, motion.kinetic_energy());
         baths.drag(half);

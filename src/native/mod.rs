@@ -31,20 +31,24 @@ impl NativeSystem {
 
     pub fn evaluate(&self, frame: &Frame, precision: Precision) -> Result<Evaluation> {
         match precision {
-            Precision::Mixed => ForceField::<f32>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame),
-            Precision::Double => ForceField::<f64>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame),
+            Precision::Mixed => {
+                ForceField::<f32>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame)
+            }
+            Precision::Double => {
+                ForceField::<f64>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame)
+            }
         }
     }
 
     /// The skin that balances filtering a longer list against building it more often.
     fn skin(&self, dynamics: &Dynamics, frame: &Frame) -> f64 {
-        let (cutoff, density) = (self.model.cutoff(), frame.positions.len() as f64 / frame.cell.volume());
+        let (cutoff, density) =
+            (self.model.cutoff(), frame.positions.len() as f64 / frame.cell.volume());
         let pairs = 2.1 * density * cutoff.powi(3);
         // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
         let build_cost = 30.0 + 4.0 * pairs;
         let closing = 8.6 * dynamics.thermal_speed(self.mass) * dynamics.timestep;
-        let tune: f64 = std::env::var("SKIN").map_or(1.0, |v| v.parse().unwrap());
-        (tune * (closing * build_cost * cutoff / (4.0 * pairs)).sqrt()).min(cutoff)
+        (closing * build_cost * cutoff / (4.0 * pairs)).sqrt().min(cutoff)
     }
 }
 
@@ -56,28 +60,46 @@ struct NativeEngine<R: Real> {
 
 impl<R: Real> NativeEngine<R> {
     fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Self {
-        let field = ForceField::new(system.model.clone(), system.level, system.skin(dynamics, frame));
+        let field =
+            ForceField::new(system.model.clone(), system.level, system.skin(dynamics, frame));
         let mass = system.mass * dynamics.units.kinetic_to_energy;
-        Self { motion: Motion::new(field, system.level, mass, system.model.cutoff(), frame), dynamics: dynamics.clone(), memory }
+        Self {
+            motion: Motion::new(field, system.level, mass, system.model.cutoff(), frame),
+            dynamics: dynamics.clone(),
+            memory,
+        }
     }
 }
 
 impl<R: Real> Engine for NativeEngine<R> {
-    fn trajectory(&mut self, start: &State, velocities: &[Vector3], random: &mut Random) -> Result<Option<Trial>> {
+    fn trajectory(
+        &mut self,
+        start: &State,
+        velocities: &[Vector3],
+        random: &mut Random,
+    ) -> Result<Option<Trial>> {
         let motion = &mut self.motion;
         motion.sort(&start.frame);
         motion.place(&start.frame);
         motion.set_velocities(velocities);
         let kinetic_before = motion.kinetic_energy();
-        let first = motion.evaluate(Wanted { virial: self.dynamics.integrator == Integrator::Npt, ..Wanted::ALL })?;
+        let first = motion.evaluate(Wanted {
+            virial: self.dynamics.integrator == Integrator::Npt,
+            ..Wanted::ALL
+        })?;
         let last = match self.dynamics.integrator {
             Integrator::Nve => integrators::hamiltonian(motion, &self.dynamics),
-            Integrator::Npt | Integrator::Nvt => integrators::extended(motion, &self.dynamics, first, random),
+            Integrator::Npt | Integrator::Nvt => {
+                integrators::extended(motion, &self.dynamics, first, random)
+            }
         };
         // Only a collapsed or exploded system makes the pair search fail in mid-flight.
         let Ok(last) = last else { return Ok(None) };
         let energy_change = motion.kinetic_energy() - kinetic_before + last.energy - first.energy;
-        Ok(self.dynamics.is_plausible(energy_change, velocities.len()).then(|| Trial { state: motion.state(start, last.energy), energy_change }))
+        Ok(self
+            .dynamics
+            .is_plausible(energy_change, velocities.len())
+            .then(|| Trial { state: motion.state(start, last.energy), energy_change }))
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {

@@ -32,7 +32,16 @@ fn row([x, y, z]: Vector3) -> [f64; 4] {
 impl<R: Real> Motion<R> {
     pub fn new(field: ForceField<R>, level: Level, mass: f64, cutoff: f64, frame: &Frame) -> Self {
         let order = (0..frame.positions.len() as u32).collect();
-        Self { field, level, mass, cutoff, cell: frame.cell, order, positions: Vec::new(), velocities: Vec::new() }
+        Self {
+            field,
+            level,
+            mass,
+            cutoff,
+            cell: frame.cell,
+            order,
+            positions: Vec::new(),
+            velocities: Vec::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -51,13 +60,18 @@ impl<R: Real> Motion<R> {
         self.cell = frame.cell;
         let (inverse, low) = (frame.cell.matrix().inverse(), frame.cell.low);
         self.positions.clear();
-        self.positions.extend(self.order.iter().map(|&atom| row(inverse.times(difference(frame.positions[atom as usize], low)))));
+        self.positions.extend(
+            self.order
+                .iter()
+                .map(|&atom| row(inverse.times(difference(frame.positions[atom as usize], low)))),
+        );
     }
 
     pub fn set_velocities(&mut self, velocities: &[Vector3]) {
         let inverse = self.cell.matrix().inverse();
         self.velocities.clear();
-        self.velocities.extend(self.order.iter().map(|&atom| row(inverse.times(velocities[atom as usize]))));
+        self.velocities
+            .extend(self.order.iter().map(|&atom| row(inverse.times(velocities[atom as usize]))));
     }
 
     #[cfg(test)]
@@ -89,7 +103,8 @@ impl<R: Real> Motion<R> {
     pub fn advance(&mut self, damping: f64, kick: f64, drift: f64) {
         let (forces, unit) = self.field.fractional_forces();
         let push = kick * unit / self.mass;
-        let (positions, velocities) = (self.positions.as_flattened_mut(), self.velocities.as_flattened_mut());
+        let (positions, velocities) =
+            (self.positions.as_flattened_mut(), self.velocities.as_flattened_mut());
         dispatch!(self.level, simd => {
             let _ = simd;
             for ((position, velocity), &force) in positions.iter_mut().zip(velocities).zip(forces) {
@@ -100,7 +115,8 @@ impl<R: Real> Motion<R> {
     }
 
     pub fn kinetic_energy(&self) -> f64 {
-        let [[xx, yy, zz, _], [xy, yz, ..], [xz, ..]] = dispatch!(self.level, simd => products(simd, &self.velocities));
+        let [[xx, yy, zz, _], [xy, yz, ..], [xz, ..]] =
+            dispatch!(self.level, simd => products(simd, &self.velocities));
         let Triangular { diagonal: [a, b, c], upper: [ab, ac, bc] } = self.cell.matrix();
         let squares = a * a * xx + (ab * ab + b * b) * yy + (ac * ac + bc * bc + c * c) * zz;
         let crossed = a * ab * xy + a * ac * xz + (ab * ac + b * bc) * yz;

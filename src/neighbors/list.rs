@@ -20,7 +20,8 @@ impl Bins {
     fn fill(&mut self, cell: &Cell, coordinates: &[[u32; 4]], range: f64) {
         // In a dilute gas, wider bins keep the empty ones from outnumbering the atoms.
         let mut width = range;
-        let across = |width: f64| cell.widths().map(|whole| (whole / width).floor().clamp(1.0, 1e6));
+        let across =
+            |width: f64| cell.widths().map(|whole| (whole / width).floor().clamp(1.0, 1e6));
         while across(width).iter().product::<f64>() > (2 * coordinates.len() + 27) as f64 {
             width *= 1.1;
         }
@@ -78,14 +79,22 @@ pub struct PairList {
 
 impl PairList {
     /// `coordinates` are in fixed point. The cell must be at least twice `range` wide.
-    pub fn build(&mut self, level: Level, cell: &Cell, coordinates: &[[u32; 4]], range: f64) -> Result<()> {
+    pub fn build(
+        &mut self,
+        level: Level,
+        cell: &Cell,
+        coordinates: &[[u32; 4]],
+        range: f64,
+    ) -> Result<()> {
         // Single precision must not lose a pair that double precision would keep.
         let range = range * (1.0 + 1e-5) + 1e-9 * cell.matrix().diagonal.iter().sum::<f64>();
         self.atoms = coordinates.len();
         self.bins.fill(cell, coordinates, range);
         let crowd = self.bins.starts.windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0);
         if f64::from(crowd) > 7.0 * limits::NEIGHBORS {
-            refuse!("{crowd} particles lie within a few cutoffs of each other: are the positions in the box's unit?");
+            refuse!(
+                "{crowd} particles lie within a few cutoffs of each other: are the positions in the box's unit?"
+            );
         }
         for column in &mut self.shell {
             column.resize(14 * crowd as usize + MAX_LANES, 0);
@@ -117,7 +126,8 @@ impl PairList {
                 let (rows, row_count) = half_shell_rows([y, z], self.bins.shape);
                 let own_row = (z * ny + y) * nx;
                 for x in 0..nx {
-                    let own = (self.bins.starts[own_row + x + 1] - self.bins.starts[own_row + x]) as usize;
+                    let own = (self.bins.starts[own_row + x + 1] - self.bins.starts[own_row + x])
+                        as usize;
                     if own == 0 {
                         continue;
                     }
@@ -135,9 +145,17 @@ impl PairList {
     /// Appends bins `from..=to` of a row to the shell. Both are raised by the row's length, so
     /// that they can wrap either way.
     #[inline(always)]
-    fn copy_bins<S: Simd>(&mut self, simd: S, row: usize, from: usize, to: usize, filled: usize) -> usize {
+    fn copy_bins<S: Simd>(
+        &mut self,
+        simd: S,
+        row: usize,
+        from: usize,
+        to: usize,
+        filled: usize,
+    ) -> usize {
         let nx = self.bins.shape[0];
-        let mut filled = self.copy_run(simd, row + from.max(nx) - nx, row + to.min(2 * nx - 1) - nx, filled);
+        let mut filled =
+            self.copy_run(simd, row + from.max(nx) - nx, row + to.min(2 * nx - 1) - nx, filled);
         if from < nx {
             filled = self.copy_run(simd, row + nx - 1, row + nx - 1, filled);
         } else if to == 2 * nx {
@@ -147,7 +165,13 @@ impl PairList {
     }
 
     #[inline(always)]
-    fn copy_run<S: Simd>(&mut self, simd: S, first_bin: usize, last_bin: usize, filled: usize) -> usize {
+    fn copy_run<S: Simd>(
+        &mut self,
+        simd: S,
+        first_bin: usize,
+        last_bin: usize,
+        filled: usize,
+    ) -> usize {
         let start = self.bins.starts[first_bin] as usize;
         let count = self.bins.starts[last_bin + 1] as usize - start;
         let mut done = 0;
@@ -168,7 +192,8 @@ impl PairList {
     /// Pairs each of the shell's first `own` atoms with those after it.
     #[inline(always)]
     fn pair_up<S: Simd>(&mut self, simd: S, matrix: &Matrix<f32, S>, own: usize, filled: usize) {
-        let lane_numbers = load::<S::i32s, S>(simd, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15], 0);
+        let lane_numbers =
+            load::<S::i32s, S>(simd, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15], 0);
         let mut length = self.length;
         for atom in 0..own {
             self.reserve(length + filled + MAX_LANES);

@@ -23,7 +23,14 @@ pub struct PairBlock<'a, R: Real, S: Simd> {
 
 impl<R: Real> NearPairs<R> {
     #[inline(always)]
-    pub fn filter<S: Simd>(&mut self, simd: S, list: &PairList, cell: &Cell, coordinates: &[[R::Coordinate; 4]], cutoff: f64) {
+    pub fn filter<S: Simd>(
+        &mut self,
+        simd: S,
+        list: &PairList,
+        cell: &Cell,
+        coordinates: &[[R::Coordinate; 4]],
+        cutoff: f64,
+    ) {
         if self.first.len() < list.length + MAX_LANES {
             let capacity = list.first.len();
             self.first.resize(capacity, 0);
@@ -45,8 +52,10 @@ impl<R: Real> NearPairs<R> {
             let second = Atoms::<R, S>::new(simd, &list.second, at, self.limit);
             let separation = matrix.times(R::separations(
                 simd,
-                #[inline(always)] |lane| *first.get(coordinates, lane),
-                #[inline(always)] |lane| *second.get(coordinates, lane),
+                #[inline(always)]
+                |lane| *first.get(coordinates, lane),
+                #[inline(always)]
+                |lane| *second.get(coordinates, lane),
             ));
             let keep = dot(separation, separation).simd_lt(cutoff_squared);
             R::compress_indices(simd, &list.first[at..], keep, firsts, length);
@@ -118,7 +127,13 @@ impl<R: Real, S: Simd> PairBlock<'_, R, S> {
 
     /// Adds `terms` to the record of each pair's first atom, and `signs` times them to its second's.
     #[inline(always)]
-    pub fn scatter<const COUNT: usize>(self, simd: S, data: &mut [Record<R>], terms: [Lanes<R, S>; COUNT], signs: &Record<R>) {
+    pub fn scatter<const COUNT: usize>(
+        self,
+        simd: S,
+        data: &mut [Record<R>],
+        terms: [Lanes<R, S>; COUNT],
+        signs: &Record<R>,
+    ) {
         let lanes = Lanes::<R, S>::LEN;
         unrolled!(part < COUNT.div_ceil(lanes) => {
             let start = part * lanes;
@@ -136,7 +151,12 @@ impl<R: Real, S: Simd> PairBlock<'_, R, S> {
 
     /// The record of each pair's first atom, plus `signs` times its second's.
     #[inline(always)]
-    pub fn gather<const COUNT: usize>(self, simd: S, data: &[Record<R>], signs: &Record<R>) -> [Lanes<R, S>; COUNT] {
+    pub fn gather<const COUNT: usize>(
+        self,
+        simd: S,
+        data: &[Record<R>],
+        signs: &Record<R>,
+    ) -> [Lanes<R, S>; COUNT] {
         let (lanes, zero) = (Lanes::<R, S>::LEN, splat::<R, S>(simd, 0.0));
         let mut sums = [zero; COUNT];
         unrolled!(part < COUNT.div_ceil(lanes) => {

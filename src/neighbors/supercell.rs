@@ -49,11 +49,17 @@ impl Supercell {
 
     /// The kernels' coordinates for every copy of `fractional`, and the spare atoms.
     #[inline(always)]
-    pub fn coordinates<R: Real>(&self, fractional: &[[f64; 4]], rows: &mut Vec<[R::Coordinate; 4]>) {
+    pub fn coordinates<R: Real>(
+        &self,
+        fractional: &[[f64; 4]],
+        rows: &mut Vec<[R::Coordinate; 4]>,
+    ) {
         rows.resize(fractional.len() * self.copies() + SPARE_ATOMS, Default::default());
         rows[fractional.len() * self.copies()..].fill(Default::default());
         if self.copies() == 1 {
-            for (output, &value) in rows.as_flattened_mut().iter_mut().zip(fractional.as_flattened()) {
+            for (output, &value) in
+                rows.as_flattened_mut().iter_mut().zip(fractional.as_flattened())
+            {
                 *output = R::coordinate(value);
             }
             return;
@@ -62,7 +68,9 @@ impl Supercell {
         for (index, row) in rows[..fractional.len() * self.copies()].iter_mut().enumerate() {
             let (copy, atom) = (index / fractional.len(), index % fractional.len());
             for (axis, shift) in [copy % a, copy / a % b, copy / (a * b)].into_iter().enumerate() {
-                row[axis] = R::coordinate((fractional[atom][axis] + shift as f64) / self.repeats[axis] as f64);
+                row[axis] = R::coordinate(
+                    (fractional[atom][axis] + shift as f64) / self.repeats[axis] as f64,
+                );
             }
         }
     }

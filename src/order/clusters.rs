@@ -35,7 +35,11 @@ fn root(nodes: &[Node], mut at: usize) -> (usize, Vector3) {
 impl Clusters {
     /// Each link joins two marked particles, with the separation from the first to the second.
     /// `scale` is a typical link's length.
-    pub fn join(marked: &[bool], links: impl Iterator<Item = (usize, usize, Vector3)>, scale: f64) -> Self {
+    pub fn join(
+        marked: &[bool],
+        links: impl Iterator<Item = (usize, usize, Vector3)>,
+        scale: f64,
+    ) -> Self {
         let members: Vec<usize> = (0..marked.len()).filter(|&particle| marked[particle]).collect();
         let mut labels = vec![0; marked.len()];
         for (member, &particle) in members.iter().enumerate() {
@@ -44,14 +48,16 @@ impl Clusters {
         let alone = |parent| Node { parent, offset: [0.0; 3], size: 1, wraps: false };
         let mut nodes: Vec<Node> = (0..members.len()).map(alone).collect();
         for (i, j, separation) in links {
-            let ((a, to_i), (b, to_j)) = (root(&nodes, labels[i] as usize), root(&nodes, labels[j] as usize));
+            let ((a, to_i), (b, to_j)) =
+                (root(&nodes, labels[i] as usize), root(&nodes, labels[j] as usize));
             let a_to_b = difference(add_scaled(to_i, 1.0, separation), to_j);
             if a == b {
                 // A loop of links that does not close has gone round the box.
                 nodes[a].wraps |= dot(a_to_b, a_to_b) > 1e-6 * scale * scale;
                 continue;
             }
-            let (large, small, sign) = if nodes[a].size >= nodes[b].size { (a, b, 1.0) } else { (b, a, -1.0) };
+            let (large, small, sign) =
+                if nodes[a].size >= nodes[b].size { (a, b, 1.0) } else { (b, a, -1.0) };
             nodes[small].parent = large;
             nodes[small].offset = a_to_b.map(|value| sign * value);
             nodes[large].size += nodes[small].size;

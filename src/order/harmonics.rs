@@ -114,7 +114,13 @@ impl Harmonics {
 
     /// How many of an atom's neighbours have a normalised d6 above `threshold`.
     #[inline(always)]
-    pub fn solid_bonds<S: Simd>(&mut self, simd: S, near: &NearPairs<f64>, threshold: f64, values: &mut Vec<f64>) {
+    pub fn solid_bonds<S: Simd>(
+        &mut self,
+        simd: S,
+        near: &NearPairs<f64>,
+        threshold: f64,
+        values: &mut Vec<f64>,
+    ) {
         for sums in &mut self.own {
             rescale(simd, sums, 1.0 / product(simd, sums, sums).sqrt().max(1e-150));
         }

@@ -49,8 +49,12 @@ impl Criterion {
         let lowest = if self.method == Method::AveragedQ6 { 0.0 } else { -1.0 };
         Some(match (self.method, self.min_bonds) {
             _ if !(self.cutoff.is_finite() && self.cutoff > 0.0) => ("cutoff", "must be above 0"),
-            _ if !(lowest..1.0).contains(&self.threshold) => ("threshold", "must be between 0 and 1"),
-            (Method::SolidBonds, None | Some(0)) => ("min_bonds", "is required for solid-bonds, and must be at least 1"),
+            _ if !(lowest..1.0).contains(&self.threshold) => {
+                ("threshold", "must be between 0 and 1")
+            }
+            (Method::SolidBonds, None | Some(0)) => {
+                ("min_bonds", "is required for solid-bonds, and must be at least 1")
+            }
             (Method::AveragedQ6, Some(_)) => ("min_bonds", "has a meaning only for solid-bonds"),
             _ if self.types.as_ref().is_some_and(Vec::is_empty) => ("types", "is empty"),
             _ => return None,
@@ -61,7 +65,9 @@ impl Criterion {
     pub fn select(&self, types: &[u32], has_bonds: bool) -> Result<Vec<usize>> {
         let Some(chosen) = &self.types else {
             if has_bonds && types.iter().any(|&kind| kind != types[0]) {
-                refuse!("the system has bonds, so `types` must say which atom types count (for water, the oxygen)");
+                refuse!(
+                    "the system has bonds, so `types` must say which atom types count (for water, the oxygen)"
+                );
             }
             return Ok((0..types.len()).collect());
         };
@@ -135,7 +141,12 @@ impl BondOrder {
         match self.criterion.method {
             Method::AveragedQ6 => self.harmonics.averaged_q6(simd, &self.near, &mut self.values),
             Method::SolidBonds => {
-                self.harmonics.solid_bonds(simd, &self.near, self.criterion.threshold, &mut self.values);
+                self.harmonics.solid_bonds(
+                    simd,
+                    &self.near,
+                    self.criterion.threshold,
+                    &mut self.values,
+                );
             }
         }
     }
@@ -163,7 +174,10 @@ impl OrderParameter for BondOrder {
             refuse!("two particles are in the same place");
         }
 
-        let limit = self.criterion.min_bonds.map_or(self.criterion.threshold, |bonds| f64::from(bonds) - 0.5);
+        let limit = self
+            .criterion
+            .min_bonds
+            .map_or(self.criterion.threshold, |bonds| f64::from(bonds) - 0.5);
         let solid: Vec<bool> = self.values().iter().map(|&value| value > limit).collect();
         let original = |atom: usize| if atom < count { atom } else { atom % count };
         let links = (self.near.pairs().enumerate())

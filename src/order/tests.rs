@@ -27,16 +27,19 @@ fn plain_values(criterion: &Criterion, frame: &Frame) -> Vec<f64> {
     }
     let legendre = |x: f64| (231.0 * x.powi(6) - 315.0 * x.powi(4) + 105.0 * x * x - 5.0) / 16.0;
     let overlap = |i: usize, j: usize| {
-        let terms = shells[i].iter().flat_map(|a| shells[j].iter().map(|b| legendre(dot(a.1, b.1))));
+        let terms =
+            shells[i].iter().flat_map(|a| shells[j].iter().map(|b| legendre(dot(a.1, b.1))));
         terms.sum::<f64>() / (shells[i].len() * shells[j].len()).max(1) as f64
     };
     let value = |i: usize| {
         let group: Vec<usize> = shells[i].iter().map(|bond| bond.0).chain([i]).collect();
         if criterion.method == Method::AveragedQ6 {
-            let sum: f64 = group.iter().flat_map(|&a| group.iter().map(move |&b| overlap(a, b))).sum();
+            let sum: f64 =
+                group.iter().flat_map(|&a| group.iter().map(move |&b| overlap(a, b))).sum();
             return sum.sqrt() / group.len() as f64;
         }
-        let solid = |j: usize| overlap(i, j) > criterion.threshold * (overlap(i, i) * overlap(j, j)).sqrt();
+        let solid =
+            |j: usize| overlap(i, j) > criterion.threshold * (overlap(i, i) * overlap(j, j)).sqrt();
         shells[i].iter().filter(|bond| solid(bond.0)).count() as f64
     };
     (0..shells.len()).map(value).collect()
@@ -59,7 +62,11 @@ fn ideal_lattices_have_the_published_q6_in_any_size_of_box() {
         for repeats in [[1, 1, 1], [2, 1, 3], [5, 4, 4]] {
             let frame = lattice(basis, unit, repeats);
             // In hcp the two sublattices differ in q6m, so the average is shorter than q6 itself.
-            let expected = if unit == hcp_unit { plain_values(&averaged(cutoff, 0.3), &lattice(basis, unit, [1; 3]))[0] } else { q6 };
+            let expected = if unit == hcp_unit {
+                plain_values(&averaged(cutoff, 0.3), &lattice(basis, unit, [1; 3]))[0]
+            } else {
+                q6
+            };
             assert!((expected - q6).abs() < 1e-6 || expected < q6);
             let (clusters, values) = apply(&averaged(cutoff, 0.3), &frame);
             assert!(values.iter().all(|value| (value - expected).abs() < 1e-6), "{q6}: {values:?}");

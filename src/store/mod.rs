@@ -26,6 +26,7 @@ pub const CLUSTER_SERIES: &str = "cluster_series.csv";
 pub const SUMMARY: &str = "summary.json";
 pub const FINAL_STATE: &str = "final.data";
 const SNAPSHOTS: &str = "snapshots.dump";
+pub const RESULTS: [&str; 6] = [SERIES, CLUSTERS, CLUSTER_SERIES, SUMMARY, FINAL_STATE, SNAPSHOTS];
 const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];
 const BLOW_UPS: &str = "blow_ups.txt";
 const LOCK: &str = "lock";
@@ -37,23 +38,39 @@ pub fn walker_directory(directory: &Path, index: usize) -> PathBuf {
 
 /// The directories of all the walkers that a window has had, the first one first.
 pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
-    let index = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("walker-")?.parse().ok();
-    let mut indices: Vec<usize> = fs::read_dir(directory).into_iter().flatten().flatten().filter_map(index).chain([0]).collect();
+    let index =
+        |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("walker-")?.parse().ok();
+    let mut indices: Vec<usize> = fs::read_dir(directory)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(index)
+        .chain([0])
+        .collect();
     indices.sort_unstable();
     indices.dedup();
-    indices.into_iter().map(|index| walker_directory(directory, index)).filter(|walker| walker.join(SUMMARY).is_file()).collect()
+    indices
+        .into_iter()
+        .map(|index| walker_directory(directory, index))
+        .filter(|walker| walker.join(SUMMARY).is_file())
+        .collect()
 }
 
 /// Whether a job holds the directory now.
 pub fn is_locked(directory: &Path) -> bool {
-    File::open(directory.join(LOCK)).is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    File::open(directory.join(LOCK))
+        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
 /// Notes that the trajectory of `cycle` killed the job. A resume would repeat it exactly, and so
 /// counts it as rejected instead.
 pub fn record_blow_up(directory: &Path, cycle: u64) -> Result<()> {
     let path = directory.join(BLOW_UPS);
-    let append = File::options().create(true).append(true).open(&path).and_then(|mut file| file.write_all(format!("{cycle}\n").as_bytes()));
+    let append = File::options()
+        .create(true)
+        .append(true)
+        .open(&path)
+        .and_then(|mut file| file.write_all(format!("{cycle}\n").as_bytes()));
     append.map_err(|cause| Error::writing(&path, cause))
 }
 
@@ -66,15 +83,24 @@ pub struct Store {
 impl Store {
     pub fn open(directory: &Path) -> Result<Self> {
         let path = directory.join(LOCK);
-        let open = fs::create_dir_all(directory).and_then(|()| File::options().create(true).truncate(false).write(true).open(&path));
-        let lock = open.map_err(|cause| Error::Input(format!("cannot write in the output directory {}: {cause}", directory.display())))?;
+        let open = fs::create_dir_all(directory)
+            .and_then(|()| File::options().create(true).truncate(false).write(true).open(&path));
+        let lock = open.map_err(|cause| {
+            Error::Input(format!(
+                "cannot write in the output directory {}: {cause}",
+                directory.display()
+            ))
+        })?;
         // `status` holds the lock for an instant.
         for _ in 0..10 {
             match lock.try_lock() {
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(50)),
                 other => {
                     if let Err(cause) = other {
-                        log::warn!("cannot lock {} ({cause}): make sure that no second job uses it", directory.display());
+                        log::warn!(
+                            "cannot lock {} ({cause}): make sure that no second job uses it",
+                            directory.display()
+                        );
                     }
                     return Ok(Self { directory: directory.into(), _lock: lock });
                 }
@@ -90,12 +116,16 @@ impl Store {
     /// The newest checkpoint that is whole, or `None` if no run has started here.
     pub fn load(&self) -> Result<Option<Checkpoint>> {
         let mut faults = Vec::new();
-        for path in CHECKPOINTS.map(|name| self.path(name)).into_iter().filter(|path| path.exists()) {
+        for path in CHECKPOINTS.map(|name| self.path(name)).into_iter().filter(|path| path.exists())
+        {
             let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
             match Checkpoint::decode(&bytes).and_then(|checkpoint| self.check_lengths(checkpoint)) {
                 Ok(checkpoint) => {
                     if let Some(fault) = faults.first() {
-                        log::warn!("{fault}; resuming from the one before, at cycle {}", checkpoint.header.tally.cycles);
+                        log::warn!(
+                            "{fault}; resuming from the one before, at cycle {}",
+                            checkpoint.header.tally.cycles
+                        );
                     }
                     return Ok(Some(checkpoint));
                 }
@@ -106,8 +136,11 @@ impl Store {
         if !faults.is_empty() {
             refuse!("no checkpoint can be used, and nothing was changed. {}", faults.join("; "));
         }
-        match [SERIES, CLUSTERS, CLUSTER_SERIES, SUMMARY, FINAL_STATE, SNAPSHOTS].into_iter().find(|name| self.path(name).exists()) {
-            Some(name) => refuse!("{} has no checkpoint, and its {name} would be overwritten. Choose another output directory", self.directory.display()),
+        match RESULTS.into_iter().find(|name| self.path(name).exists()) {
+            Some(name) => refuse!(
+                "{} has no checkpoint, and its {name} would be overwritten. Choose another output directory",
+                self.directory.display()
+            ),
             None => Ok(None),
         }
     }
@@ -116,7 +149,9 @@ impl Store {
         let Lengths { series, cluster_series, .. } = checkpoint.header.lengths;
         for (name, length) in [(SERIES, series), (CLUSTER_SERIES, cluster_series)] {
             if fs::metadata(self.path(name)).map_or(0, |file| file.len()) < length {
-                return Err(Error::Failure(format!("{name} is shorter than when this checkpoint was made")));
+                return Err(Error::Failure(format!(
+                    "{name} is shorter than when this checkpoint was made"
+                )));
             }
         }
         Ok(checkpoint)
@@ -137,7 +172,8 @@ impl Store {
 
     fn write_aside(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
         let path = self.path(&format!(".{name}.new"));
-        let written = File::create(&path).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
+        let written = File::create(&path)
+            .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
         written.map_err(|cause| {
             let _ = fs::remove_file(&path);
             Error::writing(&self.path(name), cause)
@@ -147,16 +183,22 @@ impl Store {
 
     /// A reader sees the old file or the new one, and never a part.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        fs::rename(self.write_aside(name, bytes)?, self.path(name)).map_err(|cause| Error::writing(&self.path(name), cause))
+        fs::rename(self.write_aside(name, bytes)?, self.path(name))
+            .map_err(|cause| Error::writing(&self.path(name), cause))
     }
 
     pub fn write_summary(&self, summary: &Summary) -> Result<()> {
-        let text = serde_json::to_string_pretty(summary).map_err(|cause| Error::writing(&self.path(SUMMARY), cause))?;
+        let text = serde_json::to_string_pretty(summary)
+            .map_err(|cause| Error::writing(&self.path(SUMMARY), cause))?;
         self.replace(SUMMARY, (text + "\n").as_bytes())
     }
 
     /// The cycles that [`record_blow_up`] noted.
     pub fn blow_ups(&self) -> Vec<u64> {
-        fs::read_to_string(self.path(BLOW_UPS)).unwrap_or_default().lines().filter_map(|line| line.parse().ok()).collect()
+        fs::read_to_string(self.path(BLOW_UPS))
+            .unwrap_or_default()
+            .lines()
+            .filter_map(|line| line.parse().ok())
+            .collect()
     }
 }

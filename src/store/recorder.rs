@@ -45,7 +45,11 @@ impl Growing {
 
     /// Puts everything on the disk, and returns the length.
     fn sync(&mut self) -> Result<u64> {
-        self.with(|file| file.flush().and_then(|()| file.get_ref().sync_data()).and_then(|()| file.stream_position()))
+        self.with(|file| {
+            file.flush()
+                .and_then(|()| file.get_ref().sync_data())
+                .and_then(|()| file.stream_position())
+        })
     }
 }
 
@@ -57,13 +61,29 @@ pub struct Recorder {
 
 impl Recorder {
     /// Cuts the files back to `lengths`.
-    pub fn open(store: &Store, lengths: Lengths, counts_clusters: bool, takes_snapshots: bool) -> Result<Self> {
-        let header = "cycle,time,size,trial_size,accepted,delta_h,potential_energy,volume,touches_image\n";
+    pub fn open(
+        store: &Store,
+        lengths: Lengths,
+        counts_clusters: bool,
+        takes_snapshots: bool,
+    ) -> Result<Self> {
+        let header =
+            "cycle,time,size,trial_size,accepted,delta_h,potential_energy,volume,touches_image\n";
         let has_snapshots = takes_snapshots || store.path(SNAPSHOTS).exists();
         Ok(Self {
             series: Growing::open(store.path(SERIES), lengths.series, header)?,
-            cluster_series: counts_clusters.then(|| Growing::open(store.path(CLUSTER_SERIES), lengths.cluster_series, "cycle,size,count\n")).transpose()?,
-            snapshots: has_snapshots.then(|| Growing::open(store.path(SNAPSHOTS), lengths.snapshots, "")).transpose()?,
+            cluster_series: counts_clusters
+                .then(|| {
+                    Growing::open(
+                        store.path(CLUSTER_SERIES),
+                        lengths.cluster_series,
+                        "cycle,size,count\n",
+                    )
+                })
+                .transpose()?,
+            snapshots: has_snapshots
+                .then(|| Growing::open(store.path(SNAPSHOTS), lengths.snapshots, ""))
+                .transpose()?,
         })
     }
 
@@ -74,22 +94,34 @@ impl Recorder {
     }
 
     pub fn counts(&mut self, cycle: u64, counts: &BTreeMap<u64, u64>) -> Result<()> {
-        let write = |file: &mut BufWriter<File>| counts.iter().try_for_each(|(size, count)| writeln!(file, "{cycle},{size},{count}"));
+        let write = |file: &mut BufWriter<File>| {
+            counts.iter().try_for_each(|(size, count)| writeln!(file, "{cycle},{size},{count}"))
+        };
         self.cluster_series.as_mut().map_or(Ok(()), |series| series.with(write))
     }
 
-    pub fn snapshot(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+    pub fn snapshot(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<()> {
         self.snapshots.as_mut().map_or(Ok(()), |snapshots| snapshots.with(write))
     }
 
     /// Lets readers see what has been recorded.
     pub fn flush(&mut self) -> Result<()> {
-        [Some(&mut self.series), self.cluster_series.as_mut(), self.snapshots.as_mut()].into_iter().flatten().try_for_each(|growing| growing.with(Write::flush))
+        [Some(&mut self.series), self.cluster_series.as_mut(), self.snapshots.as_mut()]
+            .into_iter()
+            .flatten()
+            .try_for_each(|growing| growing.with(Write::flush))
     }
 
     pub fn sync(&mut self) -> Result<Lengths> {
         let sync = |file: &mut Option<Growing>| file.as_mut().map_or(Ok(0), Growing::sync);
-        Ok(Lengths { series: self.series.sync()?, cluster_series: sync(&mut self.cluster_series)?, snapshots: sync(&mut self.snapshots)? })
+        Ok(Lengths {
+            series: self.series.sync()?,
+            cluster_series: sync(&mut self.cluster_series)?,
+            snapshots: sync(&mut self.snapshots)?,
+        })
     }
 }
 

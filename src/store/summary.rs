@@ -58,7 +58,10 @@ impl Summary {
         let (text, failed) = (read_text(&path)?, |cause| Error::reading(&path, cause));
         let Version { format_version } = serde_json::from_str(&text).map_err(failed)?;
         if format_version > FORMAT_VERSION {
-            refuse!("{} has format version {format_version}, from a newer vus-lammps; this one reads up to {FORMAT_VERSION}", path.display());
+            refuse!(
+                "{} has format version {format_version}, from a newer vus-lammps; this one reads up to {FORMAT_VERSION}",
+                path.display()
+            );
         }
         serde_json::from_str(&text).map_err(failed)
     }

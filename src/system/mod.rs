@@ -30,18 +30,31 @@ impl System {
     }
 
     /// Refuses if `settings` or the deck's files are no longer those that `checkpoint` was made with.
-    pub fn from_checkpoint(ranks: &Ranks, settings: &Settings, checkpoint: &Checkpoint) -> Result<Self> {
+    pub fn from_checkpoint(
+        ranks: &Ranks,
+        settings: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
         let header = &checkpoint.header;
-        let recipe: Recipe = serde_json::from_value(header.recipe.clone()).map_err(|cause| Error::Input(format!("the checkpoint's recipe cannot be read: {cause}")))?;
+        let recipe: Recipe = serde_json::from_value(header.recipe.clone()).map_err(|cause| {
+            Error::Input(format!("the checkpoint's recipe cannot be read: {cause}"))
+        })?;
         recipe.check_files(&settings.system.deck)?;
         let system = Self::new(settings, recipe, checkpoint.memory.clone());
         let changes = system.settings.changes_since(&header.settings);
         if !changes.is_empty() {
-            refuse!("since the checkpoint in {}, {}. Undo that, or choose another output directory", settings.output.directory.display(), changes.join("; "));
+            refuse!(
+                "since the checkpoint in {}, {}. Undo that, or choose another output directory",
+                settings.output.directory.display(),
+                changes.join("; ")
+            );
         }
         let linked = lammps::linked_version(ranks)?;
         if linked < header.lammps_version {
-            refuse!("the checkpoint is from LAMMPS {}, and the linked LAMMPS {linked} is too old to read it. Use that build, or start a new run from final.data", header.lammps_version);
+            refuse!(
+                "the checkpoint is from LAMMPS {}, and the linked LAMMPS {linked} is too old to read it. Use that build, or start a new run from final.data",
+                header.lammps_version
+            );
         }
         Ok(system)
     }
@@ -53,12 +66,23 @@ impl System {
     }
 
     pub fn lammps<'a>(&self, ranks: &'a Ranks) -> Result<LammpsEngine<'a>> {
-        LammpsEngine::open(ranks, &self.recipe, &self.restart, &self.settings.system, &self.dynamics)
+        LammpsEngine::open(
+            ranks,
+            &self.recipe,
+            &self.restart,
+            &self.settings.system,
+            &self.dynamics,
+        )
     }
 
     /// The native engine, if it is wanted, understands the deck and agrees with LAMMPS on `state`;
     /// or else the reason for LAMMPS.
-    pub fn choose(&self, ranks: &Ranks, reference: &mut LammpsEngine, state: &State) -> Result<Result<NativeSystem, String>> {
+    pub fn choose(
+        &self,
+        ranks: &Ranks,
+        reference: &mut LammpsEngine,
+        state: &State,
+    ) -> Result<Result<NativeSystem, String>> {
         let system = &self.settings.system;
         if system.engine == EngineChoice::Lammps {
             return Ok(Err("the settings say so".into()));
@@ -68,7 +92,12 @@ impl System {
         };
         let native = match model::native_model(&self.recipe, &reference.particles, &system.deck) {
             Ok(model) => {
-                let native = NativeSystem { model, mass: reference.particles.masses[0], precision: system.precision, level };
+                let native = NativeSystem {
+                    model,
+                    mass: reference.particles.masses[0],
+                    precision: system.precision,
+                    level,
+                };
                 let verdict = self.disagreement(&native, reference, state)?;
                 verdict.map_or(Ok(native), Err)
             }
@@ -86,16 +115,32 @@ impl System {
     }
 
     /// How the native engine differs from LAMMPS on `state`, if it does.
-    pub fn disagreement(&self, native: &NativeSystem, reference: &mut LammpsEngine, state: &State) -> Result<Option<String>> {
+    pub fn disagreement(
+        &self,
+        native: &NativeSystem,
+        reference: &mut LammpsEngine,
+        state: &State,
+    ) -> Result<Option<String>> {
         let expected = reference.evaluate(state)?;
         for (precision, tolerance) in [(Precision::Double, 1e-8), (native.precision, 2e-4)] {
             let found = match native.evaluate(&state.frame, precision) {
                 Ok(found) => found,
                 Err(error) => return Ok(Some(error.to_string())),
             };
-            let differences = relative_differences(&found, &expected, self.dynamics.thermal_energy(), native.model.cutoff());
-            if let Some((name, difference)) = ["energy", "forces", "pressure"].into_iter().zip(differences).find(|(_, difference)| difference.is_nan() || *difference > tolerance) {
-                return Ok(Some(format!("the native engine and LAMMPS differ in the {name}, by {difference:.1e} of its size")));
+            let differences = relative_differences(
+                &found,
+                &expected,
+                self.dynamics.thermal_energy(),
+                native.model.cutoff(),
+            );
+            if let Some((name, difference)) = ["energy", "forces", "pressure"]
+                .into_iter()
+                .zip(differences)
+                .find(|(_, difference)| difference.is_nan() || *difference > tolerance)
+            {
+                return Ok(Some(format!(
+                    "the native engine and LAMMPS differ in the {name}, by {difference:.1e} of its size"
+                )));
             }
         }
         Ok(None)
@@ -103,7 +148,12 @@ impl System {
 }
 
 /// Of the energy, the forces and the virial. A thermal scale stands in where a size is near zero.
-fn relative_differences(found: &Evaluation, expected: &Evaluation, thermal: f64, length: f64) -> [f64; 3] {
+fn relative_differences(
+    found: &Evaluation,
+    expected: &Evaluation,
+    thermal: f64,
+    length: f64,
+) -> [f64; 3] {
     let compare = |found: &[f64], expected: &[f64], floor: f64| {
         let norm = |squares: f64| (squares / expected.len() as f64).sqrt();
         let difference = norm(found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum());
@@ -112,7 +162,11 @@ fn relative_differences(found: &Evaluation, expected: &Evaluation, thermal: f64,
     let extensive = thermal * expected.forces.len() as f64;
     [
         compare(&[found.totals.energy], &[expected.totals.energy], extensive),
-        compare(found.forces.as_flattened(), expected.forces.as_flattened(), 10.0 * thermal / length),
+        compare(
+            found.forces.as_flattened(),
+            expected.forces.as_flattened(),
+            10.0 * thermal / length,
+        ),
         compare(&found.totals.virial, &expected.totals.virial, extensive),
     ]
 }

@@ -10,7 +10,9 @@ use crate::lammps::{Recipe, base_style, find_potential};
 /// The error is a reason, to follow "because".
 pub fn native_model(recipe: &Recipe, particles: &Particles, deck: &Path) -> Result<Model, String> {
     let kind = particles.types[0];
-    if particles.types.iter().any(|&other| other != kind) || particles.masses.iter().any(|&mass| mass != particles.masses[0]) {
+    if particles.types.iter().any(|&other| other != kind)
+        || particles.masses.iter().any(|&mass| mass != particles.masses[0])
+    {
         return Err("the system has more than one atom type or mass".into());
     } else if particles.has_bonds {
         return Err("the system has molecules".into());
@@ -24,7 +26,9 @@ pub fn native_model(recipe: &Recipe, particles: &Particles, deck: &Path) -> Resu
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
         match words[..] {
             ["pair_style", name, ..] => style = Some((base_style(name), words[2..].to_vec())),
-            ["pair_coeff", i, j, ..] if covers(i, kind) && covers(j, kind) => coefficients = Some(words[3..].to_vec()),
+            ["pair_coeff", i, j, ..] if covers(i, kind) && covers(j, kind) => {
+                coefficients = Some(words[3..].to_vec())
+            }
             ["pair_modify", ..] => {
                 for option in words[1..].chunks(2) {
                     match *option {
@@ -35,30 +39,49 @@ pub fn native_model(recipe: &Recipe, particles: &Particles, deck: &Path) -> Resu
                     }
                 }
             }
-            ["neigh_modify", ..] if words.contains(&"exclude") || words.contains(&"include") => return Err("`neigh_modify` leaves pairs out".into()),
-            ["kspace_style", solver, ..] if solver != "none" => return Err("the deck has a long-range solver".into()),
+            ["neigh_modify", ..] if words.contains(&"exclude") || words.contains(&"include") => {
+                return Err("`neigh_modify` leaves pairs out".into());
+            }
+            ["kspace_style", solver, ..] if solver != "none" => {
+                return Err("the deck has a long-range solver".into());
+            }
             _ => {}
         }
     }
     match (style, coefficients) {
         (Some(("lj/cut", arguments)), Some(coefficients)) => {
-            let numbers: Option<Vec<f64>> = coefficients.iter().chain(&arguments).map(|word| number(word)).collect();
+            let numbers: Option<Vec<f64>> =
+                coefficients.iter().chain(&arguments).map(|word| number(word)).collect();
             match numbers.as_deref() {
                 // The pair's own cutoff, if it has one, comes before the style's.
-                Some(&[epsilon, sigma, cutoff, ..]) if epsilon >= 0.0 && sigma > 0.0 && cutoff > 0.0 => Ok(Model::LennardJones(LennardJones { epsilon, sigma, cutoff, shift, tail })),
+                Some(&[epsilon, sigma, cutoff, ..])
+                    if epsilon >= 0.0 && sigma > 0.0 && cutoff > 0.0 =>
+                {
+                    Ok(Model::LennardJones(LennardJones { epsilon, sigma, cutoff, shift, tail }))
+                }
                 _ => Err("the Lennard-Jones coefficients are not positive numbers".into()),
             }
         }
         (Some(("sw", arguments)), Some(coefficients)) if arguments.is_empty() => {
-            let (Some(file), Some(element)) = (coefficients.first(), coefficients.get(kind as usize)) else {
+            let (Some(file), Some(element)) =
+                (coefficients.first(), coefficients.get(kind as usize))
+            else {
                 return Err("`pair_coeff` names no element".into());
             };
-            let path = find_potential(deck.parent().unwrap_or(Path::new("")), file).ok_or_else(|| format!("{file} was not found"))?;
+            let path = find_potential(deck.parent().unwrap_or(Path::new("")), file)
+                .ok_or_else(|| format!("{file} was not found"))?;
             let text = read_text(&path).map_err(|error| error.to_string())?;
-            stillinger_weber(&text, element).map(Model::StillingerWeber).ok_or_else(|| format!("{file} has no usable entry for {element}"))
+            stillinger_weber(&text, element)
+                .map(Model::StillingerWeber)
+                .ok_or_else(|| format!("{file} has no usable entry for {element}"))
         }
-        (Some(("lj/cut" | "sw", _)), None) => Err("the deck has no `pair_coeff` command for its atoms".into()),
-        (Some((name, arguments)), _) => Err(format!("`pair_style {}` is neither plain sw nor lj/cut", [&[name][..], &arguments].concat().join(" "))),
+        (Some(("lj/cut" | "sw", _)), None) => {
+            Err("the deck has no `pair_coeff` command for its atoms".into())
+        }
+        (Some((name, arguments)), _) => Err(format!(
+            "`pair_style {}` is neither plain sw nor lj/cut",
+            [&[name][..], &arguments].concat().join(" ")
+        )),
         (None, _) => Err("the deck has no `pair_style` command".into()),
     }
 }
@@ -70,15 +93,34 @@ fn is_yes(word: &str) -> bool {
 /// Whether a range of types, such as `*`, `2*` or `1`, holds `kind`.
 fn covers(range: &str, kind: u32) -> bool {
     let (low, high) = range.split_once('*').unwrap_or((range, range));
-    let bound = |word: &str, open: u32| if word.is_empty() { Some(open) } else { word.parse().ok() };
+    let bound =
+        |word: &str, open: u32| if word.is_empty() { Some(open) } else { word.parse().ok() };
     matches!((bound(low, 1), bound(high, u32::MAX)), (Some(low), Some(high)) if (low..=high).contains(&kind))
 }
 
 /// An entry is three elements and eleven numbers, on any number of lines.
 pub fn stillinger_weber(text: &str, element: &str) -> Option<StillingerWeber> {
-    let words: Vec<&str> = text.lines().flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace()).collect();
+    let words: Vec<&str> = text
+        .lines()
+        .flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace())
+        .collect();
     let entry = words.chunks_exact(14).find(|entry| entry[..3] == [element; 3])?;
     let numbers: Vec<f64> = entry[3..].iter().map(|word| number(word)).collect::<Option<_>>()?;
-    let [epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance] = numbers[..] else { return None };
-    (epsilon > 0.0 && sigma > 0.0 && a > 0.5 && gamma > 0.0).then_some(StillingerWeber { epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance })
+    let [epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance] = numbers[..]
+    else {
+        return None;
+    };
+    (epsilon > 0.0 && sigma > 0.0 && a > 0.5 && gamma > 0.0).then_some(StillingerWeber {
+        epsilon,
+        sigma,
+        a,
+        lambda,
+        gamma,
+        cos_theta,
+        big_a,
+        big_b,
+        p,
+        q,
+        tolerance,
+    })
 }

@@ -17,7 +17,10 @@ mod x86 {
     pub fn none<S, A, B>(_: S, _: A) -> Option<B> {
         None
     }
-    pub use {none as double_to_columns, none as double_transposed, none as single_to_columns, none as single_transposed};
+    pub use {
+        none as double_to_columns, none as double_transposed, none as single_to_columns,
+        none as single_transposed,
+    };
 }
 
 pub use fearless_simd::prelude::*;
@@ -71,11 +74,20 @@ macro_rules! dispatch {
     ($level:expr, $simd:ident => $kernel:expr) => {
         match $level {
             #[cfg(target_arch = "x86_64")]
-            $crate::vector::Level::Avx512($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            $crate::vector::Level::Avx512($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
             #[cfg(target_arch = "x86_64")]
-            $crate::vector::Level::Avx2($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            $crate::vector::Level::Avx2($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
             #[cfg(target_arch = "aarch64")]
-            $crate::vector::Level::Neon($simd) => $simd.vectorize(#[inline(always)] || $kernel),
+            $crate::vector::Level::Neon($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $kernel,
+            ),
             _ => {
                 let $simd = fearless_simd::Fallback::new();
                 $kernel

@@ -46,7 +46,10 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
     fn transposed<S: Simd>(simd: S, columns: [Lanes<Self, S>; 4]) -> Option<[Lanes<Self, S>; 4]>;
 
     #[inline(always)]
-    fn portable_to_columns<S: Simd>(simd: S, row: impl Fn(usize) -> Self::Row<S>) -> [Lanes<Self, S>; 4] {
+    fn portable_to_columns<S: Simd>(
+        simd: S,
+        row: impl Fn(usize) -> Self::Row<S>,
+    ) -> [Lanes<Self, S>; 4] {
         let mut columns = [splat::<Self, S>(simd, 0.0); 4];
         for lane in 0..Lanes::<Self, S>::LEN {
             for (column, value) in columns.iter_mut().zip(row(lane).to_array()) {
@@ -60,7 +63,13 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
     fn all_below<S: Simd>(simd: S, indices: &[u32], limit: u32) -> bool;
 
     /// Packs the chosen lanes of `indices` at `output[at..]`, and may overwrite a vector's worth.
-    fn compress_indices<S: Simd>(simd: S, indices: &[u32], keep: Mask<Self, S>, output: &mut [u32], at: usize);
+    fn compress_indices<S: Simd>(
+        simd: S,
+        indices: &[u32],
+        keep: Mask<Self, S>,
+        output: &mut [u32],
+        at: usize,
+    );
 
     /// eˣ for x ≤ 0.
     fn exp<S: Simd>(simd: S, x: Lanes<Self, S>) -> Lanes<Self, S>;
@@ -72,11 +81,17 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
 /// Splits eˣ into 2ⁿ·eʳ with |r| ≤ ln(2)/2. Returns the Taylor sum for eʳ, and n + `shifter`, whose
 /// low bits hold the biased exponent of 2ⁿ.
 #[inline(always)]
-fn reduced_exp<R: Real, S: Simd>(simd: S, x: Lanes<R, S>, shifter: f64, degree: u32) -> [Lanes<R, S>; 2] {
+fn reduced_exp<R: Real, S: Simd>(
+    simd: S,
+    x: Lanes<R, S>,
+    shifter: f64,
+    degree: u32,
+) -> [Lanes<R, S>; 2] {
     // ln 2 in two parts, the first so short that n times it is exact.
     const LN_2_HIGH: f64 = 355.0 / 512.0;
     const LN_2_LOW: f64 = -2.121_944_400_546_905_8e-4;
-    let shifted = x.mul_add(splat::<R, S>(simd, std::f64::consts::LOG2_E), splat::<R, S>(simd, shifter));
+    let shifted =
+        x.mul_add(splat::<R, S>(simd, std::f64::consts::LOG2_E), splat::<R, S>(simd, shifter));
     let n = shifted - R::of(shifter);
     let r = n.mul_add(splat::<R, S>(simd, -LN_2_HIGH), x);
     let r = n.mul_add(splat::<R, S>(simd, -LN_2_LOW), r);
@@ -109,10 +124,18 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn separations<S: Simd>(simd: S, from: impl Fn(usize) -> [u32; 4], to: impl Fn(usize) -> [u32; 4]) -> [S::f32s; 3] {
-        let [x, y, z, _] = Self::to_columns(simd, #[inline(always)] |lane| {
-            (u32x4::load_array(simd, to(lane)) - u32x4::load_array(simd, from(lane))).bitcast()
-        });
+    fn separations<S: Simd>(
+        simd: S,
+        from: impl Fn(usize) -> [u32; 4],
+        to: impl Fn(usize) -> [u32; 4],
+    ) -> [S::f32s; 3] {
+        let [x, y, z, _] = Self::to_columns(
+            simd,
+            #[inline(always)]
+            |lane| {
+                (u32x4::load_array(simd, to(lane)) - u32x4::load_array(simd, from(lane))).bitcast()
+            },
+        );
         [
             x.bitcast::<S::i32s>().to_float(),
             y.bitcast::<S::i32s>().to_float(),
@@ -139,7 +162,13 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn compress_indices<S: Simd>(simd: S, indices: &[u32], keep: S::mask32s, output: &mut [u32], at: usize) {
+    fn compress_indices<S: Simd>(
+        simd: S,
+        indices: &[u32],
+        keep: S::mask32s,
+        output: &mut [u32],
+        at: usize,
+    ) {
         store(load::<S::u32s, S>(simd, indices, 0).compress(keep), output, at);
     }
 
@@ -173,10 +202,16 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn separations<S: Simd>(simd: S, from: impl Fn(usize) -> [f64; 4], to: impl Fn(usize) -> [f64; 4]) -> [S::f64s; 3] {
-        let [x, y, z, _] = Self::to_columns(simd, #[inline(always)] |lane| {
-            f64x4::load_array(simd, to(lane)) - f64x4::load_array(simd, from(lane))
-        });
+    fn separations<S: Simd>(
+        simd: S,
+        from: impl Fn(usize) -> [f64; 4],
+        to: impl Fn(usize) -> [f64; 4],
+    ) -> [S::f64s; 3] {
+        let [x, y, z, _] = Self::to_columns(
+            simd,
+            #[inline(always)]
+            |lane| f64x4::load_array(simd, to(lane)) - f64x4::load_array(simd, from(lane)),
+        );
         [x - x.round_ties_even(), y - y.round_ties_even(), z - z.round_ties_even()]
     }
 
@@ -203,7 +238,13 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn compress_indices<S: Simd>(_: S, indices: &[u32], keep: S::mask64s, output: &mut [u32], at: usize) {
+    fn compress_indices<S: Simd>(
+        _: S,
+        indices: &[u32],
+        keep: S::mask64s,
+        output: &mut [u32],
+        at: usize,
+    ) {
         let (bits, mut next) = (keep.to_bitmask(), at);
         for lane in 0..S::f64s::LEN {
             output[next] = indices[lane];

@@ -73,7 +73,8 @@ impl<R: Real> Rows<R> {
             }
         } else {
             for lane in 0..Lanes::<R, S>::LEN {
-                self.0[Self::slot::<S>(lane)] = [columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]];
+                self.0[Self::slot::<S>(lane)] =
+                    [columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]];
             }
         }
         std::hint::black_box(self);

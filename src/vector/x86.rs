@@ -21,7 +21,12 @@ macro_rules! transpose_single {
     ($registers:expr, $low:ident, $high:ident, $shuffle:ident) => {{
         let [a, b, c, d] = $registers;
         let (p, q, r, s) = ($low(a, b), $low(c, d), $high(a, b), $high(c, d));
-        [$shuffle::<0x44>(p, q), $shuffle::<0xEE>(p, q), $shuffle::<0x44>(r, s), $shuffle::<0xEE>(r, s)]
+        [
+            $shuffle::<0x44>(p, q),
+            $shuffle::<0xEE>(p, q),
+            $shuffle::<0x44>(r, s),
+            $shuffle::<0xEE>(r, s),
+        ]
     }};
 }
 
@@ -60,18 +65,43 @@ unsafe fn transpose_double_512([a, b, c, d]: [__m512d; 4]) -> [__m512d; 4] {
 /// `[$body with $k = 0, …, $body with $k = 3]`, unrolled for certain.
 macro_rules! four {
     ($k:ident => $body:expr) => {
-        [{ let $k = 0; $body }, { let $k = 1; $body }, { let $k = 2; $body }, { let $k = 3; $body }]
+        [
+            {
+                let $k = 0;
+                $body
+            },
+            {
+                let $k = 1;
+                $body
+            },
+            {
+                let $k = 2;
+                $body
+            },
+            {
+                let $k = 3;
+                $body
+            },
+        ]
     };
 }
 
 #[inline(always)]
-pub fn single_to_columns<S: Simd>(simd: S, row: &impl Fn(usize) -> f32x4<S>) -> Option<[S::f32s; 4]> {
+pub fn single_to_columns<S: Simd>(
+    simd: S,
+    row: &impl Fn(usize) -> f32x4<S>,
+) -> Option<[S::f32s; 4]> {
     // SAFETY: each arm uses only instructions that its token proves, on vectors of that width.
     unsafe {
         match simd.level() {
             Level::Avx2(_) => {
                 let rows = four!(k => _mm256_setr_m128(cast((*row)(k)), cast((*row)(k + 4))));
-                Some(cast(transpose_single!(rows, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps)))
+                Some(cast(transpose_single!(
+                    rows,
+                    _mm256_unpacklo_ps,
+                    _mm256_unpackhi_ps,
+                    _mm256_shuffle_ps
+                )))
             }
             Level::Avx512(_) => {
                 let rows = four!(k => {
@@ -79,7 +109,12 @@ pub fn single_to_columns<S: Simd>(simd: S, row: &impl Fn(usize) -> f32x4<S>) -> 
                     let high = _mm256_setr_m128(cast((*row)(k + 8)), cast((*row)(k + 12)));
                     _mm512_insertf32x8::<1>(_mm512_castps256_ps512(low), high)
                 });
-                Some(cast(transpose_single!(rows, _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps)))
+                Some(cast(transpose_single!(
+                    rows,
+                    _mm512_unpacklo_ps,
+                    _mm512_unpackhi_ps,
+                    _mm512_shuffle_ps
+                )))
             }
             _ => None,
         }
@@ -91,15 +126,28 @@ pub fn single_transposed<S: Simd>(simd: S, columns: [S::f32s; 4]) -> Option<[S::
     // SAFETY: each arm uses only instructions that its token proves, on vectors of that width.
     unsafe {
         match simd.level() {
-            Level::Avx2(_) => Some(cast(transpose_single!(cast::<_, [__m256; 4]>(columns), _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps))),
-            Level::Avx512(_) => Some(cast(transpose_single!(cast::<_, [__m512; 4]>(columns), _mm512_unpacklo_ps, _mm512_unpackhi_ps, _mm512_shuffle_ps))),
+            Level::Avx2(_) => Some(cast(transpose_single!(
+                cast::<_, [__m256; 4]>(columns),
+                _mm256_unpacklo_ps,
+                _mm256_unpackhi_ps,
+                _mm256_shuffle_ps
+            ))),
+            Level::Avx512(_) => Some(cast(transpose_single!(
+                cast::<_, [__m512; 4]>(columns),
+                _mm512_unpacklo_ps,
+                _mm512_unpackhi_ps,
+                _mm512_shuffle_ps
+            ))),
             _ => None,
         }
     }
 }
 
 #[inline(always)]
-pub fn double_to_columns<S: Simd>(simd: S, row: &impl Fn(usize) -> f64x4<S>) -> Option<[S::f64s; 4]> {
+pub fn double_to_columns<S: Simd>(
+    simd: S,
+    row: &impl Fn(usize) -> f64x4<S>,
+) -> Option<[S::f64s; 4]> {
     // SAFETY: each arm uses only instructions that its token proves, on vectors of that width.
     unsafe {
         match simd.level() {

@@ -3,6 +3,7 @@
 use crate::hmc::{Chain, Outcome};
 
 const DIVERGED_IN_A_ROW: u64 = 20;
+/// A stiff window has long pauses even in equilibrium, so the pause must also fill half of the run.
 const REJECTED_IN_A_ROW: u64 = 1000;
 const TRANSFORMED_IN_A_ROW: u64 = 100;
 
@@ -21,13 +22,27 @@ impl Health {
         let streak = |count: u64, continues: bool| if continues { count + 1 } else { 0 };
         self.diverged = streak(self.diverged, outcome.delta_h.is_infinite());
         self.rejected = streak(self.rejected, !outcome.accepted);
-        self.too_costly = if outcome.accepted { 0 } else { self.too_costly + u64::from(is_exact && outcome.delta_h > 3.0) };
-        self.transformed = streak(self.transformed, 2 * chain.clusters.largest() > chain.clusters.labels.len());
+        self.too_costly = if outcome.accepted {
+            0
+        } else {
+            self.too_costly + u64::from(is_exact && outcome.delta_h > 3.0)
+        };
+        self.transformed =
+            streak(self.transformed, 2 * chain.clusters.largest() > chain.clusters.labels.len());
         if self.diverged >= DIVERGED_IN_A_ROW {
-            Some(format!("{DIVERGED_IN_A_ROW} trajectories in a row blew up. Shorten the time step, and check its unit and the starting configuration"))
-        } else if self.rejected >= REJECTED_IN_A_ROW {
-            let cure = if 2 * self.too_costly > self.rejected { "Their energy error is too large: shorten the time step" } else { "The bias rejects them: start nearer the target, as from a neighbouring window's final.data, or weaken the spring" };
-            Some(format!("the window is stuck: it has accepted none of {REJECTED_IN_A_ROW} trajectories in a row. {cure}"))
+            Some(format!(
+                "{DIVERGED_IN_A_ROW} trajectories in a row blew up. Shorten the time step, and check its unit and the starting configuration"
+            ))
+        } else if self.rejected >= REJECTED_IN_A_ROW.max(chain.tally.cycles / 2) {
+            let cure = if 2 * self.too_costly > self.rejected {
+                "Their energy error is too large: shorten the time step"
+            } else {
+                "The bias rejects them: start nearer the target, as from a neighbouring window's final.data, or weaken the spring"
+            };
+            Some(format!(
+                "the window is stuck: it has accepted none of {} trajectories in a row. {cure}",
+                self.rejected
+            ))
         } else if self.transformed >= TRANSFORMED_IN_A_ROW {
             Some("the system has frozen: one cluster holds most of the particles. Use a weaker driving force or a stiffer spring, or check the order parameter's threshold".into())
         } else {
@@ -43,7 +58,10 @@ pub fn warnings(chain: &Chain, touching_cycles: u64) -> Vec<String> {
         warnings.push(format!("only {} of {} trajectories were accepted, so the window is nearly stuck: shorten the time step or the trajectories", tally.accepted, tally.cycles));
     }
     if 100 * tally.diverged > tally.cycles {
-        warnings.push(format!("{} of {} trajectories blew up and were rejected: shorten the time step", tally.diverged, tally.cycles));
+        warnings.push(format!(
+            "{} of {} trajectories blew up and were rejected: shorten the time step",
+            tally.diverged, tally.cycles
+        ));
     }
     if touching_cycles > 0 {
         warnings.push(format!("the nucleus touched its own periodic image in {touching_cycles} of {} cycles: use a larger box", tally.cycles));

@@ -52,13 +52,21 @@ impl Window<'_> {
     /// Runs until the cycles are done or `control` says stop. The summary then says
     /// [`Progress::Stopped`]: only the caller knows when the run's last file is written.
     pub fn run(&mut self, control: &Control) -> Result<()> {
-        let (output, cycles) = (self.header.settings.output.clone(), self.header.settings.sampling.cycles);
+        let (output, cycles) =
+            (self.header.settings.output.clone(), self.header.settings.sampling.cycles);
         let mut clock = Instant::now();
         // The first checkpoint claims the directory before any other file is in it.
         if self.chain.tally.cycles == 0 {
             self.checkpoint(None, &mut clock, Progress::Running)?;
         }
-        let open = |store| Recorder::open(store, self.header.lengths, self.sampler.bias.is_none(), output.snapshot_every.is_some());
+        let open = |store| {
+            Recorder::open(
+                store,
+                self.header.lengths,
+                self.sampler.bias.is_none(),
+                output.snapshot_every.is_some(),
+            )
+        };
         let mut recorder = self.store.map(open).transpose()?;
         self.write_results(Progress::Running)?;
 
@@ -66,32 +74,56 @@ impl Window<'_> {
         let (mut slowest, mut saving) = (None, Duration::ZERO);
         loop {
             // The last checkpoint and the final state take time too.
-            let needed = Duration::from_secs_f64(1.25 * slowest.unwrap_or(self.header.cycle_seconds)) + 3 * saving;
+            let needed =
+                Duration::from_secs_f64(1.25 * slowest.unwrap_or(self.header.cycle_seconds))
+                    + 3 * saving;
             let next = match () {
                 () if failure.is_some() => Next::Fail,
-                () if self.chain.tally.cycles >= cycles || control.stop.load(Ordering::Relaxed) => Next::Stop,
-                () if control.deadline.is_some_and(|deadline| Instant::now() + needed > deadline) => Next::Stop,
-                () if clock.elapsed().as_secs_f64() >= output.checkpoint_seconds && slowest.is_some() => Next::Checkpoint,
+                () if self.chain.tally.cycles >= cycles || control.stop.load(Ordering::Relaxed) => {
+                    Next::Stop
+                }
+                () if control
+                    .deadline
+                    .is_some_and(|deadline| Instant::now() + needed > deadline) =>
+                {
+                    Next::Stop
+                }
+                () if clock.elapsed().as_secs_f64() >= output.checkpoint_seconds
+                    && slowest.is_some() =>
+                {
+                    Next::Checkpoint
+                }
                 () => Next::Cycle,
             };
-            let next = [Next::Cycle, Next::Checkpoint, Next::Stop, Next::Fail][self.sampler.team.agree(f64::from(next as u8)) as usize];
+            let next = [Next::Cycle, Next::Checkpoint, Next::Stop, Next::Fail]
+                [self.sampler.team.agree(f64::from(next as u8)) as usize];
             if next != Next::Cycle {
                 let started = Instant::now();
                 // Forgotten if no cycle ran, so that one slow job cannot block all later ones.
                 self.header.cycle_seconds = slowest.unwrap_or(0.5 * self.header.cycle_seconds);
                 self.summary.warnings = failure.iter().cloned().collect();
-                let progress = [Progress::Running, Progress::Running, Progress::Stopped, Progress::Failed][next as usize];
+                let progress =
+                    [Progress::Running, Progress::Running, Progress::Stopped, Progress::Failed]
+                        [next as usize];
                 self.checkpoint(recorder.as_mut(), &mut clock, progress)?;
                 saving = started.elapsed();
                 match next {
                     Next::Stop => return Ok(()),
-                    Next::Fail => return Err(Error::Failure(failure.unwrap_or_else(|| "the first rank stopped the run".into()))),
+                    Next::Fail => {
+                        return Err(Error::Failure(
+                            failure.unwrap_or_else(|| "the first rank stopped the run".into()),
+                        ));
+                    }
                     _ => {}
                 }
             }
 
             let (started, cycle) = (Instant::now(), self.chain.tally.cycles + 1);
-            (control.update)(&Update { tally: self.chain.tally, size: self.chain.size(), started: cycle });
+            (control.update)(&Update {
+                tally: self.chain.tally,
+                size: self.chain.size(),
+                started: cycle,
+            });
             let outcome = self.sampler.cycle(&mut self.chain, self.blow_ups.contains(&cycle))?;
             slowest = Some(started.elapsed().as_secs_f64().max(0.99 * slowest.unwrap_or(0.0)));
             if let Some(recorder) = &mut recorder {
@@ -126,26 +158,51 @@ impl Window<'_> {
                 *self.header.counts.entry(size).or_default() += count;
             }
         }
-        if self.header.settings.output.snapshot_every.is_some_and(|every| tally.cycles % every == 0) {
+        if self.header.settings.output.snapshot_every.is_some_and(|every| tally.cycles % every == 0)
+        {
             let particles = self.sampler.particles;
-            let (mut nucleus, mut cluster) = (vec![0.0; particles.ids.len()], vec![0.0; particles.ids.len()]);
+            let (mut nucleus, mut cluster) =
+                (vec![0.0; particles.ids.len()], vec![0.0; particles.ids.len()]);
             for (&atom, &label) in self.selection.iter().zip(&clusters.labels) {
                 (nucleus[atom], cluster[atom]) = (f64::from(label == 1), f64::from(label));
             }
-            recorder.snapshot(|file| write_frame(file, tally.cycles, &state.frame, &particles.ids, &particles.types, &[("nucleus", &nucleus), ("cluster", &cluster)]))?;
+            recorder.snapshot(|file| {
+                write_frame(
+                    file,
+                    tally.cycles,
+                    &state.frame,
+                    &particles.ids,
+                    &particles.types,
+                    &[("nucleus", &nucleus), ("cluster", &cluster)],
+                )
+            })?;
         }
         Ok(())
     }
 
-    fn checkpoint(&mut self, recorder: Option<&mut Recorder>, clock: &mut Instant, progress: Progress) -> Result<()> {
+    fn checkpoint(
+        &mut self,
+        recorder: Option<&mut Recorder>,
+        clock: &mut Instant,
+        progress: Progress,
+    ) -> Result<()> {
         let memory = self.sampler.engine.save(&self.chain.state)?;
         self.header.tally = self.chain.tally;
-        self.header.core_seconds += std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64() * self.sampler.team.size() as f64;
+        self.header.core_seconds +=
+            std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64()
+                * self.sampler.team.size() as f64;
         let Some(store) = self.store else { return Ok(()) };
         self.header.lengths = recorder.map_or(Ok(self.header.lengths), Recorder::sync)?;
-        store.save(&Checkpoint { header: self.header.clone(), state: self.chain.state.clone(), memory })?;
+        store.save(&Checkpoint {
+            header: self.header.clone(),
+            state: self.chain.state.clone(),
+            memory,
+        })?;
         let failure = std::mem::take(&mut self.summary.warnings);
-        self.summary.warnings = failure.into_iter().chain(health::warnings(&self.chain, self.header.touching_cycles)).collect();
+        self.summary.warnings = failure
+            .into_iter()
+            .chain(health::warnings(&self.chain, self.header.touching_cycles))
+            .collect();
         self.write_results(progress)
     }
 
@@ -160,7 +217,8 @@ impl Window<'_> {
             state: progress,
             cycles: tally.cycles,
             acceptance: tally.acceptance(),
-            volume_acceptance: moves_volume.then(|| tally.volume_accepted as f64 / tally.volume_moves.max(1) as f64),
+            volume_acceptance: moves_volume
+                .then(|| tally.volume_accepted as f64 / tally.volume_moves.max(1) as f64),
             volume_step: moves_volume.then_some(tally.volume_step),
             diverged: tally.diverged,
             size: self.chain.size(),

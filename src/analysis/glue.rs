@@ -1,0 +1,164 @@
+//! The barrier's foot, from the clusters of the unbiased parent phase: G(n) = −ln(Nₙ/N).
+
+use std::collections::BTreeMap;
+
+use super::series::{Correlation, Variance, after, equilibration};
+use super::{Count, CountSeries, ParentData, Warnings};
+use crate::error::{Result, refuse};
+
+/// The fit is joined to the counts where they are nearest to this free energy.
+const GLUE_ENERGY: f64 = 10.0;
+/// A cluster above this size is no longer an everyday fluctuation.
+const EXCURSION_SIZE: u32 = 20;
+
+pub struct Glue {
+    pub size: f64,
+    pub free_energy: f64,
+    pub variance: Variance,
+    /// Each size that was seen, and its free energy.
+    pub points: Vec<[f64; 2]>,
+}
+
+fn per_frame(series: &CountSeries, value: impl Fn(&Count) -> f64) -> Vec<f64> {
+    let mut values = vec![0.0; series.counts.last().map_or(0, |last| last.frame as usize + 1)];
+    for count in &series.counts {
+        values[count.frame as usize] += value(count);
+    }
+    values
+}
+
+/// For each frame, whether it lies outside every excursion that reaches `critical_size`.
+fn metastable_frames(series: &CountSeries, critical_size: f64) -> Vec<bool> {
+    let mut largest = per_frame(series, |_| 0.0);
+    for count in series.counts.iter().filter(|count| count.count > 0.0) {
+        largest[count.frame as usize] = largest[count.frame as usize].max(count.size.into());
+    }
+    let is_large = |size: &f64| *size > f64::from(EXCURSION_SIZE);
+    let stretches = largest.chunk_by(|a, b| is_large(a) == is_large(b));
+    stretches
+        .flat_map(|sizes| {
+            std::iter::repeat_n(
+                !sizes.iter().any(|size| is_large(size) && *size > critical_size),
+                sizes.len(),
+            )
+        })
+        .collect()
+}
+
+/// For each series, which frames count.
+fn usable_frames(
+    all: &[CountSeries],
+    critical_size: f64,
+    warnings: &mut Warnings,
+) -> Vec<Vec<bool>> {
+    let mut usable: Vec<Vec<bool>> =
+        all.iter().map(|series| metastable_frames(series, critical_size)).collect();
+    let frozen = usable.iter().flatten().filter(|&&kept| !kept).count();
+    if frozen > 0 {
+        warnings.serious(format!(
+            "the liquid froze: in {frozen} of its frames a nucleus had passed the critical size. They were left out. Rerun it in a smaller box or with another seed"
+        ));
+    }
+    let worth = |chains: &[&[f64]]| Correlation::of(chains).effective_samples();
+    let members = select(
+        all.iter().map(|series| per_frame(series, |count| f64::from(count.size) * count.count)),
+        &usable,
+    );
+    let share = equilibration(&members, worth).max(equilibration(
+        &select(all.iter().map(|series| series.energies.clone()), &usable),
+        worth,
+    ));
+    for frames in &mut usable {
+        let dropped = (share * frames.iter().filter(|&&kept| kept).count() as f64) as usize;
+        frames.iter_mut().filter(|kept| **kept).take(dropped).for_each(|kept| *kept = false);
+    }
+    usable
+}
+
+fn select(series: impl Iterator<Item = Vec<f64>>, usable: &[Vec<bool>]) -> Vec<Vec<f64>> {
+    series
+        .zip(usable)
+        .map(|(values, usable)| {
+            values
+                .into_iter()
+                .zip(usable)
+                .filter_map(|(value, &kept)| kept.then_some(value))
+                .collect()
+        })
+        .collect()
+}
+
+pub fn glue(data: &ParentData, critical_size: f64, warnings: &mut Warnings) -> Result<Glue> {
+    let mut totals = BTreeMap::<u32, f64>::new();
+    let mut add = |count: &Count| *totals.entry(count.size).or_default() += count.count;
+    let usable = match data {
+        ParentData::Histogram(counts) => {
+            counts.iter().for_each(&mut add);
+            Vec::new()
+        }
+        ParentData::Series(all) => {
+            let usable = usable_frames(all, critical_size, warnings);
+            all.iter().zip(&usable).for_each(|(series, usable)| {
+                series.counts.iter().filter(|count| usable[count.frame as usize]).for_each(&mut add)
+            });
+            usable
+        }
+    };
+    totals.retain(|_, count| *count > 0.0);
+    let particles_in = |(&size, count): (&u32, &f64)| f64::from(size.max(1)) * count;
+    let particles: f64 = totals.iter().map(particles_in).sum();
+    let is_frozen = |size: u32| size > EXCURSION_SIZE && f64::from(size) > critical_size;
+    let frozen = totals.iter().filter(|(size, _)| is_frozen(**size)).map(particles_in).sum::<f64>()
+        / particles;
+    if frozen > 1e-4 {
+        warnings.serious(format!("the liquid froze: {:.2}% of its particles are in clusters past the critical size. Count only the frames before that", 100.0 * frozen));
+    }
+    if !totals.contains_key(&0) {
+        refuse!(
+            "the liquid has no usable count for size 0, its liquid particles: it has no samples, has frozen from the start, or its file lacks that row"
+        );
+    }
+    let points: Vec<[f64; 2]> = totals
+        .iter()
+        .filter(|(size, _)| **size > 0 && !is_frozen(**size))
+        .map(|(&size, count)| [size.into(), -(count / particles).ln()])
+        .collect();
+    let Some(&[size, free_energy]) = points
+        .iter()
+        .min_by(|a, b| (a[1] - GLUE_ENERGY).abs().total_cmp(&(b[1] - GLUE_ENERGY).abs()))
+    else {
+        refuse!("the liquid's counts hold no cluster: run it for longer");
+    };
+
+    let count = totals[&(size as u32)];
+    let counting = Variance { value: 1.0 / count, freedom: f64::INFINITY };
+    let variance = match data {
+        ParentData::Histogram(_) => {
+            warnings.note("the liquid's counts are taken as independent. If its frames are close in time, the error is too small".into());
+            counting
+        }
+        ParentData::Series(all) => {
+            let series = select(
+                all.iter().map(|series| {
+                    per_frame(
+                        series,
+                        |count| if f64::from(count.size) == size { count.count } else { 0.0 },
+                    )
+                }),
+                &usable,
+            );
+            let correlation = Correlation::of(&after(&series, 0.0));
+            // A few frames may agree by chance.
+            Some(correlation.variance_of_mean().times(correlation.mean.powi(-2)))
+                .filter(|found| found.value > 0.5 * counting.value)
+                .unwrap_or(counting)
+        }
+    };
+    if variance.value > 0.04 || (free_energy - GLUE_ENERGY).abs() > 3.0 {
+        warnings.serious(format!(
+            "the liquid gives {free_energy:.1} ± {:.2} kT at size {size}, where the glue needs about {GLUE_ENERGY} ± 0.2: run it for longer",
+            variance.value.sqrt()
+        ));
+    }
+    Ok(Glue { size, free_energy, variance, points })
+}

@@ -1,0 +1,230 @@
+use nalgebra::Vector2;
+use rand::RngExt;
+use rand_distr::{Poisson, StandardNormal};
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::acnt::Shape;
+use super::*;
+use crate::error::Error;
+use crate::random::Random;
+use crate::testing::random;
+
+/// Row IV of the paper's Table II.
+const SHAPE: Shape = Shape { driving_force: 0.62478, theta: Vector2::new(4.29, -3.47) };
+const G0: f64 = 7.54;
+const BARRIER: f64 = 22.370_38;
+const CRITICAL_SIZE: f64 = 70.4077;
+const SLOW_TIME: f64 = 20.0;
+
+/// A slow signal plus fast noise, mapped onto the window's exact distribution.
+fn series(bias: Bias, length: usize, fast_share: f64, random: &mut Random) -> Vec<f64> {
+    let weights: Vec<f64> =
+        (1..300).map(|size| (-SHAPE.at(size.into()) - bias.energy(size.into())).exp()).collect();
+    let (total, mut sum) = (weights.iter().sum::<f64>(), 0.0);
+    let edge = |weight: &f64| {
+        sum += weight / total;
+        Normal::standard().inverse_cdf(f64::min(sum, 1.0))
+    };
+    let edges: Vec<f64> = weights.iter().map(edge).collect();
+    let mut normal = || random.sample::<f64, _>(StandardNormal);
+    let (memory, mut slow) = ((-1.0 / SLOW_TIME).exp(), normal());
+    let mut next = || {
+        slow = memory * slow + (1.0 - memory * memory).sqrt() * normal();
+        let value = (1.0 - fast_share).sqrt() * slow + fast_share.sqrt() * normal();
+        1.0 + edges.partition_point(|&edge| edge < value) as f64
+    };
+    (0..length).map(|_| next()).collect()
+}
+
+/// Clusters that each live for five frames.
+fn parent(frames: u32, random: &mut Random) -> CountSeries {
+    let mut counts = Vec::new();
+    for life in 0..frames / 5 {
+        let mut draw = |size: u32| {
+            random.sample(Poisson::new(2000.0 * (-SHAPE.at(size.into()) - G0).exp()).unwrap())
+        };
+        let clusters: Vec<(u32, f64)> = (1..=6).map(|size| (size, draw(size))).collect();
+        let rest =
+            2000.0 - clusters.iter().map(|&(size, count)| f64::from(size) * count).sum::<f64>();
+        for frame in 5 * life..5 * life + 5 {
+            counts.extend([(0, rest)].iter().chain(&clusters).map(|&(size, count)| Count {
+                frame,
+                size,
+                count,
+            }));
+        }
+    }
+    CountSeries { counts, energies: Vec::new() }
+}
+
+fn synthetic(seed: u64, effective_samples: f64, fast_share: f64) -> Data {
+    let mut random = random(seed);
+    let length = (effective_samples * (fast_share + (1.0 - fast_share) * 2.0 * SLOW_TIME)) as usize;
+    let mut window = |bias: Bias| WindowData {
+        name: format!("n{}", bias.target),
+        bias,
+        sizes: Sizes::Chains {
+            chains: vec![series(bias, length, fast_share, &mut random)],
+            discard: None,
+        },
+    };
+    let windows = plan(70.0, SHAPE.driving_force).into_iter().map(&mut window).collect();
+    Data {
+        windows,
+        parent: Some(ParentData::Series(vec![parent(4000, &mut random)])),
+        warnings: Warnings::default(),
+    }
+}
+
+fn calibrated(data: &Data) -> Result<Fit, Error> {
+    fit(data, SHAPE.driving_force, Intervals::Calibrated)
+}
+
+/// The shares of intervals that hold the true barrier and the true critical size.
+fn coverage(replicas: u64, fast_share: f64, intervals: Intervals) -> [f64; 2] {
+    let mut hits = [0.0; 2];
+    for seed in 0..replicas {
+        let found =
+            fit(&synthetic(seed, 100.0, fast_share), SHAPE.driving_force, intervals).unwrap();
+        for (hits, ([low, high], truth)) in hits.iter_mut().zip([
+            (found.barrier_interval.unwrap(), BARRIER),
+            (found.critical_size_interval, CRITICAL_SIZE),
+        ]) {
+            *hits += f64::from((low..=high).contains(&truth)) / replicas as f64;
+        }
+    }
+    println!("{intervals:?}, {fast_share} fast: {hits:?}");
+    hits
+}
+
+#[test]
+fn the_interval_covers_the_truth_with_and_without_fast_noise() {
+    // With 1,000 replicas, 95% has a standard error of 0.7%.
+    for fast_share in [0.0, 0.7] {
+        assert!(
+            coverage(1000, fast_share, Intervals::Calibrated)
+                .iter()
+                .all(|share| (0.92..=0.98).contains(share))
+        );
+    }
+}
+
+#[test]
+fn the_papers_recipe_fails_only_with_fast_noise() {
+    assert!(coverage(60, 0.0, Intervals::Paper)[0] > 0.75);
+    assert!(coverage(60, 0.7, Intervals::Paper)[0] < 0.75);
+}
+
+#[test]
+fn the_top_is_that_of_the_papers_table() {
+    let root = SHAPE.critical_root_above(4.0).unwrap();
+    assert!((root.powi(3) - CRITICAL_SIZE).abs() < 1e-3);
+    assert!((SHAPE.at(root.powi(3)) + G0 - BARRIER).abs() < 1e-4);
+    assert!((SHAPE.zeldovich(root) - 0.020_485).abs() < 1e-6);
+}
+
+#[test]
+fn the_plan_gives_the_papers_springs() {
+    let table = [
+        (185.0, 0.41, [0.0284, 0.0113, 0.0065, 0.0044]),
+        (155.0, 0.41, [0.0333, 0.0132, 0.0078, 0.0053]),
+        (130.0, 0.41, [0.0409, 0.0159, 0.0093, 0.0063]),
+        (70.0, 0.62478, [0.1144, 0.0437, 0.0257, 0.0173]),
+        (150.0, 0.49791, [0.0416, 0.0162, 0.0095, 0.0064]),
+        (320.0, 0.38061, [0.0147, 0.0058, 0.0034, 0.0023]),
+        (240.0, 0.31944, [0.0169, 0.0067, 0.0039, 0.0027]),
+    ];
+    for (critical_size, delta_mu, springs) in table {
+        for (window, spring) in plan(critical_size, delta_mu).iter().zip(springs) {
+            assert!((window.spring / spring - 1.0).abs() < 0.05, "{critical_size}: {window:?}");
+        }
+    }
+}
+
+fn first_chain(data: &mut Data, window: usize) -> &mut Vec<f64> {
+    let Sizes::Chains { chains, .. } = &mut data.windows[window].sizes else { unreachable!() };
+    &mut chains[0]
+}
+
+#[test]
+fn a_start_far_from_equilibrium_is_dropped() {
+    let mut data = synthetic(1, 400.0, 0.4);
+    let (before, chain) = (calibrated(&data).unwrap(), first_chain(&mut data, 0));
+    let length = chain.len() as f64;
+    chain
+        .iter_mut()
+        .enumerate()
+        .for_each(|(at, size)| *size += (40.0 * (-(at as f64) / (0.03 * length)).exp()).round());
+    let after = calibrated(&data).unwrap();
+    assert!(after.windows[0].discarded_fraction >= 0.1 && !after.provisional);
+    assert!(
+        (after.barrier.unwrap() - before.barrier.unwrap()).abs() < before.barrier_error.unwrap()
+    );
+}
+
+#[test]
+fn few_samples_are_provisional() {
+    let found = calibrated(&synthetic(1, 30.0, 0.4)).unwrap();
+    assert!(
+        found.provisional
+            && found.warnings.iter().any(|warning| warning.contains("effective samples"))
+    );
+}
+
+#[test]
+fn a_stuck_window_is_named_even_if_it_flickers() {
+    for flickers in [false, true] {
+        let mut data = synthetic(1, 200.0, 0.4);
+        first_chain(&mut data, 1)
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, size)| *size = 33.0 + f64::from(flickers && at % 97 == 0));
+        let error = calibrated(&data).unwrap_err().to_string();
+        assert!(error.contains("n35 is stuck"), "{error}");
+    }
+}
+
+#[test]
+fn a_wrong_spring_is_flagged() {
+    let mut data = synthetic(1, 1000.0, 0.4);
+    data.windows[1].bias.spring *= 2.5;
+    assert!(calibrated(&data).unwrap().provisional);
+}
+
+#[test]
+fn a_liquid_that_freezes_is_cut_and_flagged() {
+    let mut data = synthetic(1, 300.0, 0.4);
+    let before = calibrated(&data).unwrap();
+    let Some(ParentData::Series(series)) = &mut data.parent else { unreachable!() };
+    for frame in 4000..8000 {
+        series[0].counts.extend([
+            Count { frame, size: 0, count: 500.0 },
+            Count { frame, size: (frame - 3979).min(1500), count: 1.0 },
+        ]);
+    }
+    let after = calibrated(&data).unwrap();
+    assert!(
+        !before.provisional
+            && after.provisional
+            && after.warnings.iter().any(|warning| warning.contains("froze"))
+    );
+    assert_eq!(after.barrier, before.barrier);
+}
+
+#[test]
+fn sizes_that_only_grow_show_no_barrier() {
+    let window = |bias: Bias| {
+        let downhill = Shape { driving_force: 0.6, theta: Vector2::new(0.5, -2.0) };
+        let weight =
+            |size: f64| (downhill.at(bias.target) - downhill.at(size) - bias.energy(size)).exp();
+        let counts = (6..300).map(|size| (f64::from(size), weight(size.into()))).collect();
+        WindowData {
+            name: "window".into(),
+            bias,
+            sizes: Sizes::Histogram { counts, worth: 1000.0 },
+        }
+    };
+    let data =
+        Data { windows: plan(70.0, 0.6).into_iter().map(window).collect(), ..Data::default() };
+    assert!(matches!(fit(&data, 0.6, Intervals::Calibrated), Err(Error::NoBarrier(_))));
+}

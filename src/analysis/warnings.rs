@@ -1,0 +1,76 @@
+//! Checks of a fit against its own data, worded for the user who must act on them.
+
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::acnt::Shape;
+use super::likelihood::Evidence;
+use super::window::Window;
+use super::{ENOUGH_SAMPLES, Warnings};
+use crate::error::{Result, refuse};
+
+/// Returns the factor by which this window's variance must grow. A window that has explored only
+/// part of its range would otherwise claim the smallest error of all.
+pub fn check_window(
+    window: &Window,
+    evidence: &Evidence,
+    shape: &Shape,
+    warnings: &mut Warnings,
+) -> Result<f64> {
+    let report = &window.report;
+    let (name, samples) = (&report.name, report.effective_samples);
+    let spread = (window.fitted_moments().1 / evidence.predict(shape).size_variance).sqrt();
+    if spread < 0.2 && samples >= 20.0 {
+        refuse!(
+            "{name} is stuck near size {:.1}: it spreads {spread:.2} times as far as its spring allows. Check its acceptance and its spring",
+            report.mean_size
+        );
+    }
+    if samples < ENOUGH_SAMPLES {
+        warnings.serious(format!("{name} has {samples:.0} effective samples, and needs {ENOUGH_SAMPLES}: run it about {:.1} times as long", 1.2 * ENOUGH_SAMPLES / samples));
+    }
+    if spread.ln().abs() > 0.15 + 3.0 / samples.sqrt() {
+        warnings.serious(format!("{name} spreads {spread:.2} times as far as the fit predicts: it is partly stuck or still drifting, or its spring is not the one that was used"));
+    }
+    if report.fitted_fraction < 0.7 {
+        warnings.note(format!("{name} spends {:.0}% of its time at size 5 or below, which the fit cannot use: double its spring", 100.0 * (1.0 - report.fitted_fraction)));
+    }
+    if report.discarded_fraction >= 0.5 {
+        warnings.note(format!("{name} lost half of its samples to equilibration, and may still be drifting: look at its series in the report"));
+    }
+    Ok(if spread < 0.6 { spread.powi(-2) } else { 1.0 })
+}
+
+/// Whether the windows' mean sizes are as near to the model's as their errors allow.
+pub fn check_agreement(
+    windows: &[Window],
+    evidence: &[Evidence],
+    shape: &Shape,
+    warnings: &mut Warnings,
+) {
+    let residual = |(window, evidence): (&Window, &Evidence)| {
+        let model = evidence.predict(shape);
+        window.report.effective_samples * (window.fitted_moments().0 - model.mean_size).powi(2)
+            / model.size_variance
+    };
+    let chi_squared: f64 = windows.iter().zip(evidence).map(residual).sum();
+    let Ok(distribution) = ChiSquared::new(windows.len() as f64 - 2.0) else {
+        return warnings.serious("with fewer than three windows, nothing checks the fitted shape: add the windows that `plan` gives".into());
+    };
+    let chance = distribution.sf(chi_squared);
+    if chance < 1e-3 {
+        let warning = format!(
+            "the windows disagree with the fitted shape (χ² = {chi_squared:.1} for {} degrees of freedom), so the error is too small. Check Δμ, the springs and the equilibration",
+            windows.len() - 2
+        );
+        if chance < 1e-6 { warnings.serious(warning) } else { warnings.note(warning) }
+    }
+}
+
+pub fn check_placement(windows: &[Window], critical_size: f64, warnings: &mut Warnings) {
+    let largest = windows.iter().fold(0.0, |most, window| window.report.mean_size.max(most));
+    if critical_size > 2.5 * largest {
+        warnings.serious(format!("the critical size {critical_size:.0} lies far beyond the largest window ({largest:.0}), so the barrier is an extrapolation: add windows from `plan` with that size"));
+    } else if critical_size < 0.6 * largest {
+        warnings.note(format!("the critical size {critical_size:.0} lies well below the largest window ({largest:.0}): windows from `plan` with that size would cost less"));
+    }
+}

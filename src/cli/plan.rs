@@ -1,0 +1,31 @@
+//! `plan`: the windows for a guess of the critical size.
+
+use super::{Output, positive};
+use crate::analysis::plan;
+use crate::error::Result;
+use crate::report::aligned;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A guess; one that is too low costs less than one that is too high
+    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    critical_size: f64,
+    /// The driving force per counted particle, in kT
+    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    delta_mu: f64,
+}
+
+pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
+    let windows = plan(arguments.critical_size, arguments.delta_mu);
+    if windows[0].target < 10.0 {
+        log::warn!(
+            "the first window lies among the liquid's own clusters, and the fit uses only sizes above 5"
+        );
+    }
+    let rows = windows
+        .iter()
+        .map(|window| vec![format!("{:.2}", window.target), format!("{:.6}", window.spring)]);
+    let rows: Vec<_> =
+        [vec!["target".into(), "spring/kT".into()]].into_iter().chain(rows).collect();
+    output.print(&serde_json::json!({ "windows": windows }), || aligned(&rows)).map(|()| 0)
+}

@@ -1,0 +1,150 @@
+//! The report's figures, as SVG. They hold numbers and our own labels, and no text of the user's.
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use crate::analysis::Fit;
+use crate::error::{Error, Result};
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart.
+const COLORS: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+const GREY: RGBColor = RGBColor(110, 110, 110);
+const FONT: (&str, u32) = ("sans-serif", 18);
+
+type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+fn svg(height: u32, draw: impl FnOnce(&DrawingArea<SVGBackend, Shift>) -> Drawn) -> Result<String> {
+    let mut text = String::new();
+    let area = SVGBackend::with_string(&mut text, (760, height)).into_drawing_area();
+    draw(&area)
+        .and_then(|()| area.present())
+        .map_err(|cause| Error::Failure(format!("cannot draw a figure: {cause}")))?;
+    drop(area);
+    Ok(text)
+}
+
+pub fn barrier(fit: &Fit) -> Result<String> {
+    let right = fit.profile.last().map_or(1.0, |point| point.size);
+    let top = 1.12
+        * fit
+            .profile
+            .iter()
+            .fold(fit.cnt_barrier, |most, point| most.max(point.free_energy + point.margin));
+    svg(480, |area| {
+        let mut chart = ChartBuilder::on(area)
+            .margin(14)
+            .x_label_area_size(50)
+            .y_label_area_size(60)
+            .build_cartesian_2d(0.0..right, 0.0..top)?;
+        let whole = |value: &f64| format!("{value:.0}");
+        let label = if fit.barrier.is_some() {
+            "Free energy / kT"
+        } else {
+            "Free energy / kT, up to a constant"
+        };
+        chart
+            .configure_mesh()
+            .disable_mesh()
+            .label_style(FONT)
+            .x_label_formatter(&whole)
+            .y_label_formatter(&whole)
+            .x_desc("Nucleus size")
+            .y_desc(label)
+            .draw()?;
+        let curve = |value: fn(&crate::analysis::ProfilePoint) -> f64| {
+            fit.profile.iter().map(move |point| (point.size, value(point).max(0.0)))
+        };
+        let band: Vec<_> = curve(|point| point.free_energy + point.margin)
+            .chain(curve(|point| point.free_energy - point.margin).rev())
+            .collect();
+        let swatch =
+            |(x, y)| Rectangle::new([(x, y - 6), (x + 20, y + 6)], BLACK.mix(0.12).filled());
+        let stroke = |color: RGBColor| {
+            move |(x, y)| PathElement::new([(x, y), (x + 20, y)], color.stroke_width(2))
+        };
+        let dot = |color: RGBColor| move |(x, y)| Circle::new((x + 10, y), 3, color.filled());
+        chart.draw_series([Polygon::new(band, BLACK.mix(0.12))])?.label("95% band").legend(swatch);
+        chart
+            .draw_series(DashedLineSeries::new(
+                curve(|point| point.classical),
+                6,
+                5,
+                GREY.stroke_width(1),
+            ))?
+            .label("CNT")
+            .legend(stroke(GREY));
+        chart
+            .draw_series(LineSeries::new(curve(|point| point.free_energy), BLACK.stroke_width(2)))?
+            .label("aCNT fit")
+            .legend(stroke(BLACK));
+        let windows = fit.windows.iter().zip(COLORS.iter().cycle()).map(|(window, &color)| {
+            (format!("target {:.0}", window.target), &window.segment, color)
+        });
+        for (index, (label, points, color)) in
+            [("liquid".into(), &fit.parent_points, GREY)].into_iter().chain(windows).enumerate()
+        {
+            let inside = points
+                .iter()
+                .filter(|[size, energy]| *size <= right && (0.0..top).contains(energy));
+            let series = chart.draw_series(
+                inside.map(|&[size, energy]| Circle::new((size, energy), 3, color.filled())),
+            )?;
+            if !points.is_empty() && index <= COLORS.len() {
+                series.label(label).legend(dot(color));
+            }
+        }
+        chart
+            .configure_series_labels()
+            .position(SeriesLabelPosition::LowerRight)
+            .label_font(FONT)
+            .draw()
+    })
+}
+
+/// `None` if every window is a histogram.
+pub fn series(fit: &Fit) -> Result<Option<String>> {
+    let Some(top) = fit
+        .windows
+        .iter()
+        .flat_map(|window| &window.trace)
+        .map(|[_, size]| 1.05 * size)
+        .reduce(f64::max)
+    else {
+        return Ok(None);
+    };
+    let figure = svg(380, |area| {
+        let mut chart = ChartBuilder::on(area)
+            .margin(14)
+            .x_label_area_size(50)
+            .y_label_area_size(60)
+            .build_cartesian_2d(0.0..1.0, 0.0..top)?;
+        chart
+            .configure_mesh()
+            .disable_mesh()
+            .label_style(FONT)
+            .y_label_formatter(&|size| format!("{size:.0}"))
+            .x_desc("Share of the run")
+            .y_desc("Nucleus size")
+            .draw()?;
+        for (window, color) in fit.windows.iter().zip(COLORS.iter().cycle()) {
+            let (dropped, kept) = window.trace.split_at(
+                window.trace.partition_point(|[share, _]| *share < window.discarded_fraction),
+            );
+            for (points, opacity) in [(dropped, 0.25), (kept, 0.8)] {
+                chart.draw_series(LineSeries::new(
+                    points.iter().map(|&[share, size]| (share, size)),
+                    color.mix(opacity),
+                ))?;
+            }
+        }
+        Ok(())
+    });
+    figure.map(Some)
+}

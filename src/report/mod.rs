@@ -1,0 +1,102 @@
+//! A fit as text, CSV and a page of HTML.
+
+mod figures;
+mod page;
+
+use std::fmt::Write;
+
+use crate::analysis::Fit;
+pub use page::page;
+
+/// The answer, as labels and values.
+fn results(fit: &Fit) -> Vec<(&'static str, String)> {
+    let barrier = match (fit.barrier, fit.barrier_error, fit.barrier_interval) {
+        (Some(barrier), Some(error), Some([low, high])) => {
+            let digits = if error < 0.3 { 2 } else { 1 };
+            format!(
+                "{barrier:.digits$} ± {error:.digits$} kT  (95%: {low:.digits$} to {high:.digits$})"
+            )
+        }
+        _ => "unknown without the liquid".into(),
+    };
+    let [low, high] = fit.critical_size_interval;
+    let g0 = fit
+        .g0
+        .zip(fit.glue_size)
+        .map_or(String::new(), |(g0, size)| format!(", g0 = {g0:.3}, glued at size {size}"));
+    vec![
+        ("Barrier", barrier + if fit.provisional { "  PROVISIONAL" } else { "" }),
+        ("Critical size", format!("{:.1}  (95%: {low:.1} to {high:.1})", fit.critical_size)),
+        (
+            "CNT estimate",
+            format!("{:.1} kT  (n_c Δμ/2, with Δμ = {} kT)", fit.cnt_barrier, fit.delta_mu),
+        ),
+        ("aCNT", format!("g2 = {:.3}, g1 = {:.3}{g0}", fit.g2, fit.g1)),
+    ]
+}
+
+/// A header, and a row for each window and for the liquid.
+fn window_rows(fit: &Fit) -> Vec<Vec<String>> {
+    let header =
+        ["window", "target", "spring", "samples", "dropped", "effective", "mean size", "error/kT"]
+            .map(String::from)
+            .to_vec();
+    let error = |part: Option<f64>| part.map_or(String::new(), |part| format!("{part:.2}"));
+    let windows = fit.windows.iter().map(|window| {
+        vec![
+            window.name.clone(),
+            format!("{:.1}", window.target),
+            format!("{:.4}", window.spring),
+            format!("{:.0}", window.samples),
+            format!("{:.0}%", 100.0 * window.discarded_fraction),
+            format!("{:.0}", window.effective_samples),
+            format!("{:.1} ± {:.1}", window.mean_size, window.mean_size_error),
+            error(window.barrier_error),
+        ]
+    });
+    let liquid = fit.glue_error.map(|part| {
+        ["liquid", "", "", "", "", "", "", &error(Some(part))].map(String::from).to_vec()
+    });
+    [header].into_iter().chain(windows).chain(liquid).collect()
+}
+
+/// The first column to the left, and the others to the right.
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let cell = |(column, text): (usize, &String)| {
+        if column == 0 {
+            format!("{text:<0$}", width(0))
+        } else {
+            format!("{text:>0$}", width(column) + 2)
+        }
+    };
+    rows.iter().map(|row| row.iter().enumerate().map(cell).collect::<String>() + "\n").collect()
+}
+
+pub fn text(fit: &Fit) -> String {
+    let mut text: String =
+        results(fit).iter().map(|(label, value)| format!("{label:<15}{value}\n")).collect();
+    text += &format!("\n{}", aligned(&window_rows(fit)));
+    if !fit.warnings.is_empty() {
+        text += "\nWarnings:\n";
+    }
+    fit.warnings.iter().fold(text, |text, warning| text + &format!("- {warning}\n"))
+}
+
+pub fn profile_csv(fit: &Fit) -> String {
+    let mut text = "size,free_energy,low,high,cnt\n".to_owned();
+    for point in &fit.profile {
+        let (energy, margin) = (point.free_energy, point.margin);
+        writeln!(
+            text,
+            "{},{energy:.6},{:.6},{:.6},{:.6}",
+            point.size,
+            energy - margin,
+            energy + margin,
+            point.classical
+        )
+        .unwrap_or_default();
+    }
+    text
+}

@@ -1,0 +1,151 @@
+//! A fit's data, from our run directories, the paper's script's folders or any program's tables.
+
+mod runs;
+mod script;
+mod tables;
+
+use std::path::{Path, PathBuf};
+
+use crate::analysis::{Count, CountSeries, Data, ParentData, Sizes, Warnings, WindowData};
+use crate::error::{Error, Result, refuse};
+use crate::store::SUMMARY;
+pub use runs::read_run;
+pub use script::CUMULATIVE_PREFIX;
+pub use tables::{Column, SeriesSource, read_cluster_counts, read_histogram, read_series};
+
+/// The paper's script keeps a run three levels down, and its folders may sit in one more.
+const SEARCH_DEPTH: usize = 4;
+
+/// The runs at or below `directory`.
+pub fn find_runs(directory: &Path) -> Result<Vec<PathBuf>> {
+    fn search(directory: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
+        if directory.join(SUMMARY).is_file() || script::is_run(directory) {
+            found.push(directory.into());
+            return Ok(());
+        }
+        let entries =
+            std::fs::read_dir(directory).map_err(|cause| Error::reading(directory, cause))?;
+        let mut below: Vec<PathBuf> = entries
+            .flatten()
+            .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'))
+            .map(|entry| entry.path())
+            .filter(|path| depth > 0 && path.is_dir())
+            .collect();
+        below.sort();
+        below.iter().try_for_each(|path| search(path, depth - 1, found))
+    }
+    let mut found = Vec::new();
+    search(directory, SEARCH_DEPTH, &mut found)?;
+    if found.is_empty() {
+        refuse!(
+            "{} holds no run: there is no {SUMMARY} or args.dat in it or below it",
+            directory.display()
+        );
+    }
+    Ok(found)
+}
+
+/// Gathers windows and the parent phase's counts into one set of data.
+#[derive(Default)]
+pub struct Collector {
+    windows: Vec<WindowData>,
+    series: Vec<CountSeries>,
+    histogram: Vec<Count>,
+    pub warnings: Warnings,
+}
+
+impl Collector {
+    /// Series with one bias become the chains of one window.
+    pub fn add_window(&mut self, window: WindowData) -> Result<()> {
+        let WindowData { name, bias, sizes } = window;
+        let Sizes::Chains { chains, discard } = sizes else {
+            self.windows.push(WindowData { name, bias, sizes });
+            return Ok(());
+        };
+        let is_twin = |other: &WindowData| {
+            other.bias == bias
+                && matches!(other.sizes, Sizes::Chains { discard: theirs, .. } if theirs == discard)
+        };
+        let at = self.windows.iter().position(is_twin).unwrap_or(self.windows.len());
+        if at == self.windows.len() {
+            self.windows.push(WindowData {
+                name: name.clone(),
+                bias,
+                sizes: Sizes::Chains { chains: Vec::new(), discard },
+            });
+        }
+        if let WindowData { name: first, sizes: Sizes::Chains { chains: known, .. }, .. } =
+            &mut self.windows[at]
+        {
+            for chain in chains {
+                if known.iter().any(|other| repeats(&chain, other)) {
+                    refuse!(
+                        "{name} repeats a series of {first}, and would count twice. Runs of one window need different seeds"
+                    );
+                }
+                known.push(chain);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn add_parent(&mut self, name: &str, parent: ParentData) -> Result<()> {
+        match parent {
+            ParentData::Histogram(counts) => self.histogram.extend(counts),
+            ParentData::Series(all) => {
+                for series in all {
+                    if self.series.iter().any(|other| repeats(&series.energies, &other.energies)) {
+                        refuse!(
+                            "{name} repeats another run of the liquid, and would count twice. They need different seeds"
+                        );
+                    }
+                    self.series.push(series);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Data {
+        let parent = if self.histogram.is_empty() {
+            (!self.series.is_empty()).then_some(ParentData::Series(self.series))
+        } else {
+            self.histogram.extend(self.series.into_iter().flat_map(|series| series.counts));
+            Some(ParentData::Histogram(self.histogram))
+        };
+        Data { windows: self.windows, parent, warnings: self.warnings }
+    }
+}
+
+/// Whether one series starts with the other, as two runs with one seed do.
+fn repeats(a: &[f64], b: &[f64]) -> bool {
+    let common = a.len().min(b.len());
+    a[..common] == b[..common]
+        && a[..common].windows(2).filter(|pair| pair[0] != pair[1]).count() >= 10
+}
+
+pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
+    let (mut collector, mut seen, mut first) = (Collector::default(), Vec::new(), None);
+    for directory in directories
+        .iter()
+        .map(|directory| find_runs(directory))
+        .collect::<Result<Vec<_>>>()?
+        .concat()
+    {
+        let real = directory.canonicalize().map_err(|cause| Error::reading(&directory, cause))?;
+        if seen.contains(&real) {
+            refuse!("{} is named twice, and would count twice", directory.display());
+        }
+        seen.push(real);
+        if directory.join(SUMMARY).is_file() {
+            let run = read_run(&directory)?;
+            let (name, summary) =
+                first.get_or_insert_with(|| (run.name.clone(), run.summaries[0].clone()));
+            run.check_against(name, summary, &mut collector.warnings)?;
+            run.add_to(&mut collector)?;
+        } else {
+            script::add_run(&directory, &mut collector)?;
+        }
+    }
+    Ok(collector.finish())
+}

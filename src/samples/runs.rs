@@ -1,0 +1,207 @@
+//! Our own run directories. They may be read while their jobs are running.
+
+use std::path::Path;
+
+use super::Collector;
+use crate::analysis::{Count, CountSeries, ParentData, Sizes, Warnings, WindowData};
+use crate::error::{Result, refuse};
+use crate::formats::Table;
+use crate::store::{CLUSTER_SERIES, SERIES, SUMMARY, Summary, walker_directories};
+
+/// A window and all its walkers.
+pub struct Run {
+    pub name: String,
+    /// One for each walker; never empty.
+    pub summaries: Vec<Summary>,
+    /// For each walker, the cycles that its series holds now.
+    pub cycles: Vec<u64>,
+    pub accepted: u64,
+    pub last_size: Option<f64>,
+    touching: u64,
+    /// These two leave out the warm-up.
+    sizes: Vec<Vec<f64>>,
+    counts: Vec<CountSeries>,
+}
+
+fn columns<const COUNT: usize>(table: &Table, names: [&str; COUNT]) -> Result<[usize; COUNT]> {
+    match names.iter().find(|name| table.column(name).is_none()) {
+        Some(name) => Err(table.file_error(format!("there is no column `{name}`"))),
+        None => Ok(names.map(|name| table.column(name).unwrap_or_default())),
+    }
+}
+
+pub fn read_run(directory: &Path) -> Result<Run> {
+    let mut run = Run {
+        name: directory.display().to_string(),
+        summaries: Vec::new(),
+        cycles: Vec::new(),
+        accepted: 0,
+        last_size: None,
+        touching: 0,
+        sizes: Vec::new(),
+        counts: Vec::new(),
+    };
+    for walker in walker_directories(directory) {
+        run.read_walker(&walker)?;
+    }
+    if run.summaries.is_empty() {
+        refuse!("{} has no {SUMMARY}", run.name);
+    }
+    Ok(run)
+}
+
+impl Run {
+    fn read_walker(&mut self, directory: &Path) -> Result<()> {
+        let summary = Summary::read(directory)?;
+        let (mut sizes, mut energies) = (Vec::new(), Vec::new());
+        // The summary appears an instant before the series does.
+        if summary.cycles > 0
+            || std::fs::metadata(directory.join(SERIES)).is_ok_and(|file| file.len() > 0)
+        {
+            let mut table = Table::open_live(&directory.join(SERIES))?;
+            let columns = columns(
+                &table,
+                ["cycle", "size", "accepted", "potential_energy", "touches_image"],
+            )?;
+            while let Some([cycle, size, accepted, energy, touches]) = table.next_row(columns)? {
+                if cycle != sizes.len() as f64 + 1.0 {
+                    return Err(
+                        table.error(format!("expected cycle {}, found {cycle}", sizes.len() + 1))
+                    );
+                }
+                sizes.push(size);
+                energies.extend(summary.settings.bias.is_none().then_some(energy));
+                self.accepted += accepted as u64;
+                self.touching += touches as u64;
+            }
+        }
+        self.cycles.push(sizes.len() as u64);
+        self.last_size = self.last_size.or(sizes.last().copied());
+        // The volume step changes during the warm-up, so the chain is not yet exact.
+        let warm_up = if summary.volume_step.is_some() {
+            (summary.settings.sampling.warm_up as usize).min(sizes.len())
+        } else {
+            0
+        };
+        if summary.settings.bias.is_none() && sizes.len() > warm_up {
+            let counts = read_counts(
+                &directory.join(CLUSTER_SERIES),
+                warm_up,
+                sizes.len(),
+                summary.particles,
+            )?;
+            self.counts.push(CountSeries { counts, energies: energies.split_off(warm_up) });
+        }
+        sizes.drain(..warm_up);
+        self.sizes.push(sizes);
+        self.summaries.push(summary);
+        Ok(())
+    }
+
+    /// The sizes as a window. An unbiased run has a spring of zero.
+    pub fn window(&self) -> WindowData {
+        let bias = self.summaries[0]
+            .settings
+            .bias
+            .unwrap_or(crate::bias::Bias { target: 0.0, spring: 0.0 });
+        WindowData {
+            name: self.name.clone(),
+            bias,
+            sizes: Sizes::Chains { chains: self.sizes.clone(), discard: None },
+        }
+    }
+
+    /// Refuses a run at another state point than `first`'s, or with another order parameter.
+    pub fn check_against(
+        &self,
+        first_name: &str,
+        first: &Summary,
+        warnings: &mut Warnings,
+    ) -> Result<()> {
+        let (own, name) = (&self.summaries[0], &self.name);
+        let matters = |change: &String| {
+            ["system.temperature", "system.pressure", "order."]
+                .iter()
+                .any(|key| change.starts_with(key))
+        };
+        if let Some(change) = own.settings.changes_since(&first.settings).into_iter().find(matters)
+        {
+            refuse!("{name} and {first_name} cannot be fitted together: between them, {change}");
+        } else if own.units != first.units {
+            refuse!("{name} and {first_name} cannot be fitted together: their units differ");
+        }
+        if own.model_digest != first.model_digest {
+            warnings.serious(format!("the force fields of {name} and {first_name} are not written alike: make sure that they are the same"));
+        }
+        if own.exact != first.exact {
+            warnings
+                .note(format!("one of {name} and {first_name} is exact and the other approximate"));
+        }
+        Ok(())
+    }
+
+    /// Reasons to distrust the samples.
+    pub fn warnings(&self) -> Vec<String> {
+        let stored = self
+            .summaries
+            .iter()
+            .flat_map(|summary| &summary.warnings)
+            .filter(|warning| !warning.contains("periodic image"));
+        let total: u64 = self.cycles.iter().sum();
+        let touching = (self.touching > 0).then(|| format!("the nucleus touched its own periodic image in {} of {total} cycles: use a larger box", self.touching));
+        stored.cloned().chain(touching).map(|warning| format!("{}: {warning}", self.name)).collect()
+    }
+
+    pub fn add_to(mut self, collector: &mut Collector) -> Result<()> {
+        // One touch in a thousand cycles moves no average by as much as its error.
+        let is_rare = 1000 * self.touching <= self.cycles.iter().sum();
+        for warning in self.warnings() {
+            if is_rare && warning.contains("periodic image") {
+                collector.warnings.note(warning)
+            } else {
+                collector.warnings.serious(warning)
+            }
+        }
+        if self.sizes.iter().all(Vec::is_empty) {
+            refuse!(
+                "{} has no cycles past its warm-up of {} yet",
+                self.name,
+                self.summaries[0].settings.sampling.warm_up
+            );
+        }
+        match self.summaries[0].settings.bias {
+            Some(bias) => collector.add_window(WindowData {
+                name: self.name,
+                bias,
+                sizes: Sizes::Chains { chains: self.sizes, discard: None },
+            }),
+            None => collector
+                .add_parent(&self.name, ParentData::Series(std::mem::take(&mut self.counts))),
+        }
+    }
+}
+
+/// The counts of the cycles after `warm_up`, up to `last`.
+fn read_counts(path: &Path, warm_up: usize, last: usize, particles: usize) -> Result<Vec<Count>> {
+    let (mut table, mut counts) = (Table::open_live(path)?, Vec::<Count>::new());
+    let columns = columns(&table, ["cycle", "size", "count"])?;
+    while let Some([cycle, size, count]) = table.next_row(columns)? {
+        if cycle > warm_up as f64 && cycle <= last as f64 {
+            let frame = (cycle - 1.0) as u32 - warm_up as u32;
+            if counts.last().is_some_and(|before| before.frame > frame) || size < 0.0 || count < 0.0
+            {
+                return Err(table.error("the cycles are out of order, or a count is negative"));
+            }
+            counts.push(Count { frame, size: size as u32, count });
+        }
+    }
+    // A running job may have written only a part of its last frame.
+    let start =
+        counts.partition_point(|count| Some(count.frame) < counts.last().map(|last| last.frame));
+    if counts[start..].iter().map(|count| f64::from(count.size.max(1)) * count.count).sum::<f64>()
+        != particles as f64
+    {
+        counts.truncate(start);
+    }
+    Ok(counts)
+}

@@ -1,0 +1,200 @@
+//! Series and histograms from other programs.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::analysis::{Count, Warnings};
+use crate::bias::Bias;
+use crate::error::Result;
+use crate::formats::Table;
+use crate::limits;
+
+/// The most `*.bias` columns that a PLUMED file may have.
+const BIAS_COLUMNS: usize = 6;
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(untagged, expecting = "expected a column's name, or its number from 1")]
+pub enum Column {
+    Number(usize),
+    Name(String),
+}
+
+pub struct SeriesSource<'a> {
+    pub column: Option<&'a Column>,
+    pub bias: Bias,
+    /// kT in the unit of the file's `*.bias` columns.
+    pub thermal_energy: Option<f64>,
+}
+
+fn named_size_column(table: &Table) -> Option<usize> {
+    table.column("size").or_else(|| table.column("nucleus_size"))
+}
+
+fn size_column(table: &Table, wanted: Option<&Column>, warnings: &mut Warnings) -> Result<usize> {
+    let known = || {
+        if table.names().is_empty() {
+            format!("It has {} columns and no header", table.width())
+        } else {
+            format!("Its columns are: {}", table.names().join(", "))
+        }
+    };
+    match (wanted, named_size_column(table), table.width()) {
+        (_, _, 0) => Err(table.file_error("there are no rows of numbers")),
+        (Some(&Column::Number(number)), _, width) if (1..=width).contains(&number) => {
+            Ok(number - 1)
+        }
+        (Some(Column::Number(number)), ..) => {
+            Err(table.file_error(format!("there is no column {number}. {}", known())))
+        }
+        (Some(Column::Name(name)), ..) => table
+            .column(name)
+            .ok_or_else(|| table.file_error(format!("there is no column `{name}`. {}", known()))),
+        (None, Some(_), 2) if table.column("count").is_some() => {
+            Err(table
+                .file_error("this is a histogram: give it as `histogram`, and not as `series`"))
+        }
+        (None, Some(column), _) => Ok(column),
+        (None, None, 1) => Ok(0),
+        (None, None, 2) => {
+            warnings.note(
+                table
+                    .file_error("no column is named `size`, so the second of the two was taken")
+                    .to_string(),
+            );
+            Ok(1)
+        }
+        _ => {
+            Err(table
+                .file_error(format!("`column` must say which column holds the size. {}", known())))
+        }
+    }
+}
+
+fn checked_size(table: &Table, size: f64) -> Result<f64> {
+    if (0.0..=limits::NUCLEUS_SIZE).contains(&size) {
+        Ok(size)
+    } else {
+        Err(table.error(format!(
+            "{size} is not a nucleus's size: those are between 0 and {}",
+            limits::NUCLEUS_SIZE
+        )))
+    }
+}
+
+pub fn read_series(
+    mut table: Table,
+    source: &SeriesSource,
+    warnings: &mut Warnings,
+) -> Result<Vec<f64>> {
+    let column = size_column(&table, source.column, warnings)?;
+    let mut sizes = Vec::new();
+    if table.is_plumed() {
+        sizes = read_plumed(&mut table, column, source, warnings)?;
+    }
+    while let Some([size]) = table.next_row([column])? {
+        sizes.push(checked_size(&table, size)?);
+    }
+    if sizes.is_empty() {
+        return Err(table.file_error("there are no rows of numbers"));
+    }
+    table.warnings.drain(..).for_each(|warning| warnings.note(warning));
+    Ok(sizes)
+}
+
+/// A restart repeats the times since its checkpoint, and its rows are the ones that the run goes on from.
+fn read_plumed(
+    table: &mut Table,
+    size_column: usize,
+    source: &SeriesSource,
+    warnings: &mut Warnings,
+) -> Result<Vec<f64>> {
+    let biases: Vec<usize> =
+        (0..table.width()).filter(|&column| table.names()[column].ends_with(".bias")).collect();
+    if biases.len() > BIAS_COLUMNS {
+        return Err(table.file_error(format!(
+            "there are more than {BIAS_COLUMNS} biases, and a window has one"
+        )));
+    }
+    let (time_column, mut columns) = (table.column("time"), [size_column; 2 + BIAS_COLUMNS]);
+    columns[1] = time_column.unwrap_or(size_column);
+    columns[2..2 + biases.len()].copy_from_slice(&biases);
+    let (mut sizes, mut times, mut overlap) = (Vec::new(), Vec::<f64>::new(), 0);
+    // Sums of the products of the stated bias and the recorded one.
+    let (mut stated_stated, mut stated_recorded, mut recorded_recorded) = (0.0, 0.0, 0.0);
+    while let Some([size, time, recorded @ ..]) = table.next_row(columns)? {
+        while time_column.is_some() && times.pop_if(|before| *before >= time).is_some() {
+            sizes.pop();
+            overlap += 1;
+        }
+        sizes.push(checked_size(table, size)?);
+        times.push(time);
+        let (stated, recorded) =
+            (source.bias.energy(size), recorded[..biases.len()].iter().sum::<f64>());
+        stated_stated += stated * stated;
+        stated_recorded += stated * recorded;
+        recorded_recorded += recorded * recorded;
+    }
+    if overlap > 0 {
+        warnings.note(
+            table
+                .file_error(format!(
+                    "{overlap} rows overlap in time with a restart, and were dropped"
+                ))
+                .to_string(),
+        );
+    }
+    if biases.is_empty() || stated_stated == 0.0 {
+        return Ok(sizes);
+    }
+    let ratio = stated_recorded / stated_stated;
+    if stated_recorded.powi(2) <= 0.9999 * stated_stated * recorded_recorded {
+        return Err(table.file_error("its bias column disagrees with the stated target and spring: it is not a parabola about that target"));
+    }
+    match source.thermal_energy {
+        Some(thermal) if (ratio / thermal - 1.0).abs() < 0.005 => {}
+        Some(thermal) => return Err(table.file_error(format!("its bias column disagrees with the stated spring: it calls for spring = {:.5}", source.bias.spring * ratio / thermal))),
+        None if (ratio - 1.0).abs() < 0.005 => warnings.note("`spring` equals PLUMED's KAPPA, which is right only if kT is 1 in PLUMED's unit of energy. If it is not, give `kappa` and `thermal_energy`".into()),
+        None => {
+            return Err(table.file_error(format!(
+                "its bias column disagrees with the stated spring, by a factor of {ratio:.4}. `spring` is in kT and KAPPA in PLUMED's unit of energy: give kT in that unit as `thermal_energy`"
+            )));
+        }
+    }
+    Ok(sizes)
+}
+
+/// Sizes and their counts.
+pub fn read_histogram(mut table: Table, warnings: &mut Warnings) -> Result<Vec<(f64, f64)>> {
+    let columns = match (named_size_column(&table), table.column("count"), table.width()) {
+        (Some(size), Some(count), _) => [size, count],
+        (Some(size), None, 2) => [size, 1 - size],
+        (None, Some(count), 2) => [1 - count, count],
+        (None, None, 2) => [0, 1],
+        _ => return Err(table.file_error("a histogram needs two columns, `size` and `count`")),
+    };
+    let mut counts = Vec::new();
+    while let Some([size, count]) = table.next_row(columns)? {
+        if !(0.0..1e30).contains(&count) {
+            return Err(table.error(format!("{count} is not a count")));
+        }
+        counts.push((checked_size(&table, size)?, count));
+    }
+    if !counts.iter().any(|(_, count)| *count > 0.0) {
+        return Err(table.file_error("the histogram is empty"));
+    }
+    table.warnings.drain(..).for_each(|warning| warnings.note(warning));
+    Ok(counts)
+}
+
+/// The parent phase's clusters, as one frame.
+pub fn read_cluster_counts(path: &Path, warnings: &mut Warnings) -> Result<Vec<Count>> {
+    let counts = read_histogram(Table::open(path)?, warnings)?;
+    if let Some((size, _)) = counts.iter().find(|(size, _)| size.fract() != 0.0) {
+        crate::error::refuse!("{}: a cluster cannot have {size} particles", path.display());
+    }
+    Ok(counts
+        .into_iter()
+        .map(|(size, count)| Count { frame: 0, size: size as u32, count })
+        .collect())
+}
