@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use proptest::test_runner::{Config, RngSeed};
 use rand::RngExt;
 
+use crate::engine::{Dynamics, Integrator};
 use crate::forces::{LennardJones, StillingerWeber};
 use crate::frame::{Cell, Frame, Vector3, add_scaled, difference, dot};
 use crate::random::{Random, Streams};
+use crate::units::Units;
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -82,8 +84,10 @@ pub fn plain_pairs(frame: &Frame, cutoff: f64) -> Vec<(usize, usize, Vector3)> {
     pairs
 }
 
-/// The mean of a correlated series and its standard error, from 20 blocks.
-pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
+/// Asserts that a correlated series has the mean `expected`, within four standard errors from 20
+/// blocks, and that the error is below `sharpness` times the mean, so that the test can fail.
+#[track_caller]
+pub fn assert_mean(values: &[f64], expected: f64, sharpness: f64) {
     let length = values.len() / 20;
     let means: Vec<f64> = values
         .rchunks_exact(length)
@@ -91,11 +95,28 @@ pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
         .collect();
     let count = means.len() as f64;
     let mean = means.iter().sum::<f64>() / count;
-    (
-        mean,
-        (means.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count * (count - 1.0)))
-            .sqrt(),
-    )
+    let error = (means.iter().map(|value| (value - mean).powi(2)).sum::<f64>()
+        / (count * (count - 1.0)))
+        .sqrt();
+    assert!(
+        (mean - expected).abs() < 4.0 * error && error < sharpness * expected,
+        "{mean} ± {error}, and not {expected}"
+    );
+}
+
+/// In reduced units, at kT = 1 and constant volume.
+pub fn dynamics(integrator: Integrator, timestep: f64, steps: u32) -> Dynamics {
+    Dynamics {
+        integrator,
+        temperature: 1.0,
+        pressure: None,
+        timestep,
+        steps,
+        stages: 1,
+        thermostat_damping: 0.1,
+        barostat_damping: 0.5,
+        units: Units::reduced(),
+    }
 }
 
 pub fn mw() -> StillingerWeber {

@@ -15,6 +15,8 @@ pub struct Trial {
     pub state: State,
     /// The change in kinetic plus potential energy.
     pub energy_change: f64,
+    /// The kinetic temperature at the end.
+    pub temperature: f64,
 }
 
 /// Molecular dynamics. Every call is handed its starting state, so a rejected trial leaves no trace.

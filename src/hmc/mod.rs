@@ -40,6 +40,8 @@ pub struct Outcome {
     pub accepted: bool,
     /// The change in K + U + PV, in kT; infinite if the trajectory blew up.
     pub delta_h: f64,
+    /// Kinetic, at the trajectory's end; infinite if it blew up.
+    pub trial_temperature: f64,
 }
 
 pub struct Sampler<'a> {
@@ -70,6 +72,7 @@ impl Sampler<'_> {
             trial_size: chain.size(),
             accepted: false,
             delta_h: f64::INFINITY,
+            trial_temperature: f64::INFINITY,
         });
         chain.tally.accepted += u64::from(outcome.accepted);
         if self.dynamics.integrator == Integrator::Nve && self.dynamics.pressure.is_some() {
@@ -92,7 +95,7 @@ impl Sampler<'_> {
         let clusters = self.measure(&trial.state)?;
         let trial_size = clusters.largest() as f64;
         let accepted = self.settle(chain, trial.state, clusters, allowance(random) - cost);
-        Ok(Some(Outcome { trial_size, accepted, delta_h }))
+        Ok(Some(Outcome { trial_size, accepted, delta_h, trial_temperature: trial.temperature }))
     }
 
     fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {

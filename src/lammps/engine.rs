@@ -75,10 +75,13 @@ impl<'a> LammpsEngine<'a> {
                 )
             }
         };
-        let mut commands = vec![
-            format!("timestep {timestep:e}"),
-            format!("fix vus_integrator {MOBILE_GROUP} {style}"),
-        ];
+        // On the group `all`, LAMMPS takes faster paths.
+        let group = if self.particles.frozen.is_empty() { "all" } else { MOBILE_GROUP };
+        let mut commands =
+            vec![format!("timestep {timestep:e}"), format!("fix vus_integrator {group} {style}")];
+        if self.dynamics.integrator == Integrator::Nvt && !self.removes_drift() {
+            commands.push("compute_modify vus_integrator_temp extra/dof 0".into());
+        }
         if self.is_limited() && self.particles.has_bonds {
             // Stop before a bond is torn across the box.
             commands.extend(
@@ -89,13 +92,15 @@ impl<'a> LammpsEngine<'a> {
                 .map(String::from),
             );
         }
-        commands.extend(
-            [
-                "compute vus_virial all pressure NULL virial",
-                "thermo_style custom step pe c_vus_virial[1]",
-            ]
-            .map(String::from),
-        );
+        commands.extend([
+            format!("compute vus_temperature {MOBILE_GROUP} temp"),
+            format!(
+                "compute_modify vus_temperature extra/dof {}",
+                if self.removes_drift() { 3 } else { 0 }
+            ),
+            "compute vus_virial all pressure NULL virial".into(),
+            "thermo_style custom step pe c_vus_temperature c_vus_virial[1]".into(),
+        ]);
         commands
     }
 
@@ -155,6 +160,10 @@ impl<'a> LammpsEngine<'a> {
     }
 
     /// LAMMPS's thermostats count no motion of the centre of mass.
+    fn removes_drift(&self) -> bool {
+        self.dynamics.integrator != Integrator::Nve && self.particles.frozen.is_empty()
+    }
+
     fn without_drift(&self, velocities: &[Vector3]) -> Vec<Vector3> {
         let total: f64 = self.particles.masses.iter().sum();
         let drift = velocities
@@ -172,10 +181,8 @@ impl Engine for LammpsEngine<'_> {
         velocities: &[Vector3],
         _: &mut Random,
     ) -> Result<Option<Trial>> {
-        let is_thermostatted =
-            self.dynamics.integrator != Integrator::Nve && self.particles.frozen.is_empty();
         let velocities =
-            if is_thermostatted { self.without_drift(velocities) } else { velocities.to_vec() };
+            if self.removes_drift() { self.without_drift(velocities) } else { velocities.to_vec() };
         self.atoms.restore(&self.lammps, start, Some(&velocities))?;
         let kinetic_before = if self.particles.bodies.is_empty() {
             let sum: f64 = velocities
@@ -194,12 +201,14 @@ impl Engine for LammpsEngine<'_> {
             return Ok(None);
         }
         let state = self.atoms.state(&self.lammps, self.lammps.compute_scalar(c"thermo_pe")?)?;
+        let temperature = self.lammps.compute_scalar(c"vus_temperature")?;
         let energy_change = self.kinetic_energy()? - kinetic_before + state.potential_energy
             - start.potential_energy;
-        Ok(self
-            .dynamics
-            .is_plausible(energy_change, velocities.len())
-            .then_some(Trial { state, energy_change }))
+        Ok(self.dynamics.is_plausible(energy_change, velocities.len()).then_some(Trial {
+            state,
+            energy_change,
+            temperature,
+        }))
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {

@@ -21,8 +21,10 @@ pub enum Role {
     PreparationOnly,
 }
 
-const INTEGRATORS: [&str; 11] = [
+const INTEGRATORS: [&str; 13] = [
     "nve",
+    "nphug",
+    "msst",
     "nve/limit",
     "nvt",
     "npt",
@@ -130,7 +132,7 @@ impl Fix {
     }
 
     pub fn is_barostat(&self) -> bool {
-        self.style().split('/').any(|part| ["npt", "nph", "press"].contains(&part))
+        self.style().split('/').any(|part| ["npt", "nph", "nphug", "msst", "press"].contains(&part))
     }
 }
 

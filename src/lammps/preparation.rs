@@ -42,7 +42,9 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
     let atoms = Atoms::read(&lammps)?;
     let integrator =
         if recipe.constraint == Constraint::Rigid { Integrator::Nve } else { Integrator::Nvt };
-    let particles = constraints::particles(&lammps, &atoms, &recipe, integrator)?;
+    let in_deck = |error: Error| error.at(system.deck.display());
+    let particles =
+        constraints::particles(&lammps, &atoms, &recipe, integrator).map_err(in_deck)?;
     if system.pressure().is_some()
         && !(particles.frozen.is_empty() && recipe.extra_forces.is_empty())
     {
@@ -59,7 +61,7 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
         recipe.starting_energy = lammps.compute_scalar(c"thermo_pe")?;
         // SHAKE moves the atoms onto the constraints after the energy is computed.
         lammps.command("run 0 post no")?;
-        constraints::check_count(&lammps, &atoms, &particles, &recipe)?;
+        constraints::check_count(&lammps, &atoms, &particles, &recipe).map_err(in_deck)?;
     }
     if system.prepare == Prepare::Melt {
         blame(Some("prepare = \"melt\". Is the time step too long?".into()));

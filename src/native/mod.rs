@@ -95,11 +95,14 @@ impl<R: Real> Engine for NativeEngine<R> {
         };
         // Only a collapsed or exploded system makes the pair search fail in mid-flight.
         let Ok(last) = last else { return Ok(None) };
-        let energy_change = motion.kinetic_energy() - kinetic_before + last.energy - first.energy;
-        Ok(self
-            .dynamics
-            .is_plausible(energy_change, velocities.len())
-            .then(|| Trial { state: motion.state(start, last.energy), energy_change }))
+        let kinetic = motion.kinetic_energy();
+        let energy_change = kinetic - kinetic_before + last.energy - first.energy;
+        let temperature = kinetic / (1.5 * velocities.len() as f64 * self.dynamics.units.boltzmann);
+        Ok(self.dynamics.is_plausible(energy_change, velocities.len()).then(|| Trial {
+            state: motion.state(start, last.energy),
+            energy_change,
+            temperature,
+        }))
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {

@@ -19,6 +19,7 @@ pub struct Row {
     pub potential_energy: f64,
     pub volume: f64,
     pub touches_image: bool,
+    pub trial_temperature: f64,
 }
 
 struct Growing {
@@ -67,8 +68,7 @@ impl Recorder {
         counts_clusters: bool,
         takes_snapshots: bool,
     ) -> Result<Self> {
-        let header =
-            "cycle,time,size,trial_size,accepted,delta_h,potential_energy,volume,touches_image\n";
+        let header = "cycle,time,size,trial_size,accepted,delta_h,potential_energy,volume,touches_image,trial_temperature\n";
         let has_snapshots = takes_snapshots || store.path(SNAPSHOTS).exists();
         Ok(Self {
             series: Growing::open(store.path(SERIES), lengths.series, header)?,
@@ -88,9 +88,19 @@ impl Recorder {
     }
 
     pub fn row(&mut self, row: &Row) -> Result<()> {
-        let Row { cycle, time, size, trial_size, delta_h, potential_energy, volume, .. } = row;
+        let Row {
+            cycle,
+            time,
+            size,
+            trial_size,
+            delta_h,
+            potential_energy,
+            volume,
+            trial_temperature,
+            ..
+        } = row;
         let (accepted, touches) = (u8::from(row.accepted), u8::from(row.touches_image));
-        self.series.with(|file| writeln!(file, "{cycle},{time:?},{size},{trial_size},{accepted},{delta_h:?},{potential_energy:?},{volume:?},{touches}"))
+        self.series.with(|file| writeln!(file, "{cycle},{time:?},{size},{trial_size},{accepted},{delta_h:?},{potential_energy:?},{volume:?},{touches},{trial_temperature:?}"))
     }
 
     pub fn counts(&mut self, cycle: u64, counts: &BTreeMap<u64, u64>) -> Result<()> {

@@ -149,6 +149,7 @@ impl Window<'_> {
             potential_energy: state.potential_energy,
             volume: state.frame.cell.volume(),
             touches_image: clusters.touches_image,
+            trial_temperature: outcome.trial_temperature,
         })?;
         self.header.touching_cycles += u64::from(clusters.touches_image);
         if self.sampler.bias.is_none() {

@@ -1,0 +1,8 @@
+//! The program, tested as its users run it.
+
+mod bad_input;
+mod common;
+mod fit;
+mod order;
+#[cfg(feature = "lammps")]
+mod simulation;

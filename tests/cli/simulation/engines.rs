@@ -1,0 +1,144 @@
+//! Which engine runs, and how it uses the ranks.
+
+use super::*;
+use crate::common::number;
+
+#[test]
+fn the_linked_lammps_is_the_one_on_the_path() {
+    let folder = liquid();
+    assert_eq!(
+        number(&folder.check("").json()["lammps_version"]),
+        folder.plain("print \"VALUES $(version)\"\n")[0][0]
+    );
+}
+
+#[test]
+fn what_the_native_engine_does_not_understand_goes_to_lammps() {
+    let cases = [
+        (
+            DECK.replace("create_box 1", "create_box 2")
+                .replace("mass 1 1", "mass * 1\nset atom 1 type 2"),
+            "more than one atom type",
+        ),
+        (DECK.replace("lj/cut 1.5", "lj/smooth/linear 1.5"), "lj/smooth/linear"),
+        (
+            format!("{DECK}fix pull all spring/self 0.5\nfix 1 all nve\n"),
+            "`fix spring/self` adds a force",
+        ),
+        (format!("{DECK}group some id 1:100\nfix 1 some nve\n"), "frozen group"),
+        (
+            format!("{DECK}group some id 1:2\nneigh_modify exclude group some some\n"),
+            "leaves pairs out",
+        ),
+    ];
+    for (deck, reason) in cases {
+        let folder = with_deck(&deck);
+        assert_eq!(
+            folder.attempt(1, "out", "system.pressure = 'none'").expect(0, &[reason]).json()["engine"],
+            "lammps"
+        );
+        folder
+            .attempt(1, "forced", "system.pressure = 'none'; system.engine = 'native'")
+            .expect(2, &[reason]);
+    }
+}
+
+#[test]
+fn a_potential_that_lammps_converts_fails_the_comparison() {
+    let folder = with_deck(
+        "units real\nlattice sc 2.7\nregion box block 0 4 0 4 0 4\ncreate_box 1 box\ncreate_atoms 1 box\nmass 1 28\npair_style sw\npair_coeff * * si.sw Si\n",
+    );
+    folder.write("si.sw", "# DATE: 2000-01-01 UNITS: metal\nSi Si Si 2.1683 2.0951 1.8 21 1.2 -0.333333333333 7.049556277 0.6022245584 4 0 0\n");
+    let check = folder.check("system.temperature = 2000; order.cutoff = 3; order.threshold = 0.9; sampling.steps = 1").json();
+    assert!(
+        check["engine"] == "lammps"
+            && check["engine_note"].as_str().unwrap().contains("differ in the energy"),
+        "{check}"
+    );
+}
+
+#[test]
+fn every_width_and_precision_follows_lammps_step_by_step() {
+    let folder = liquid();
+    folder.simulate("lammps", "system.engine = 'lammps'; sampling.cycles = 8");
+    let mut tried = 0;
+    for (width, (precision, tolerance)) in ["avx512", "avx2", "neon", "plain"]
+        .into_iter()
+        .flat_map(|width| [("double", 1e-9), ("mixed", 1e-3)].map(|case| (width, case)))
+    {
+        let name = format!("{width}-{precision}");
+        let run = folder.attempt(1, &name, &format!("system.engine = 'native'; system.vectors = '{width}'; system.precision = '{precision}'; sampling.cycles = 8"));
+        if !run.stderr.contains("this CPU lacks") {
+            assert_close(
+                &folder.column(&name, "potential_energy"),
+                &folder.column("lammps", "potential_energy"),
+                tolerance,
+            );
+            tried += 1;
+        }
+    }
+    assert!(tried >= 2);
+}
+
+#[test]
+fn ranks_become_independent_walkers_and_all_of_them_count() {
+    let (folder, bias) = (liquid(), "bias.target = 12; bias.spring = 0.05; sampling.cycles = 400");
+    folder.simulate("one", bias);
+    let summary = folder.attempt(3, "three", bias).expect(0, &["3 independent walkers"]).json();
+    assert_eq!((&summary["ranks"], &summary["walkers"]), (&3.into(), &3.into()));
+    assert_eq!(folder.series("three"), folder.series("one"));
+    assert_ne!(folder.series("three/walker-1"), folder.series("three/walker-2"));
+    assert_eq!(folder.run(&["status", "three", "--json"]).json()["walkers"], 3);
+    folder.run(&["fit", "one", "three", "--delta-mu", "0.1"]).expect(2, &["would count twice"]);
+    folder.simulate("warm", &format!("{bias}; system.temperature = 1.6"));
+    folder.run(&["fit", "one", "warm", "--delta-mu", "0.1"]).expect(2, &["system.temperature"]);
+}
+
+#[test]
+fn the_examples_run_and_their_directories_fit() {
+    let folder = Folder::new();
+    let shorten = |file: &str, settings: &[(&str, u32)]| {
+        let mut window: toml::Table = folder.read(file).parse().unwrap();
+        window["sampling"]
+            .as_table_mut()
+            .unwrap()
+            .extend(settings.iter().map(|&(key, value)| (key.into(), i64::from(value).into())));
+        folder.write(file, window.to_string()).run(&[file, "--json"]).json()
+    };
+    for example in folder.run(&["init", "--json"]).json()["examples"].as_array().unwrap() {
+        let files = folder.run(&["init", example["name"].as_str().unwrap(), "--json"]).json();
+        for file in files["files"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter_map(Value::as_str)
+            .filter(|file| file.ends_with(".toml"))
+        {
+            let is_fitted = file.starts_with("mw/") && !file.contains("paper");
+            let summary = shorten(
+                file,
+                if is_fitted {
+                    &[("cycles", 150), ("warm_up", 10)]
+                } else {
+                    &[("cycles", 1), ("steps", 3)]
+                },
+            );
+            assert_eq!(
+                summary["engine"],
+                if file.starts_with("tip4p") { "lammps" } else { "native" }
+            );
+        }
+    }
+    let status = folder.run(&["status", "mw/runs", "--json"]).json();
+    for (window, [low, high]) in status["windows"].as_array().unwrap().iter().zip([
+        [0.5, 5.0],
+        [7.0, 25.0],
+        [20.0, 48.0],
+        [33.0, 70.0],
+        [50.0, 95.0],
+    ]) {
+        assert!((low..high).contains(&number(&window["mean_size"])), "{window}");
+    }
+    let fit = folder.run(&["fit", "mw/runs", "--delta-mu", "0.62478", "--json"]).json();
+    assert!(fit["provisional"] == true && fit["barrier"].is_number());
+}

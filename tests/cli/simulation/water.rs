@@ -1,0 +1,156 @@
+//! Rigid water, with SHAKE and as rigid bodies. The long comparison is `scripts/validate.py`.
+
+use super::*;
+use crate::common::number;
+
+const SMALL: &str = "system.deck = 'in.tip4p-ice'; system.variables = { edge = 4, cutoff = 5.5, accuracy = 1e-3 }; system.temperature = 300; system.pressure = 1;
+    order.cutoff = 3.51; order.threshold = 0.3; order.types = [1]; sampling.steps = 10";
+
+/// With `start.data`, a liquid of 64 molecules.
+fn water() -> Folder {
+    let folder = Folder::new();
+    folder.run(&["init", "tip4p-ice", "."]).expect(0, &[]);
+    let variables =
+        "variable edge index 4\nvariable cutoff index 5.5\nvariable accuracy index 1e-3\n";
+    folder.plain(&format!("{variables}include in.tip4p-ice\nvelocity all create 300 1\nfix 1 all nvt temp 300 300 20\nrun 1000\nwrite_data start.data nocoeff\n"));
+    folder
+}
+
+/// The largest error of an O–H or H–H distance in a data file.
+fn worst_distance(folder: &Folder, file: &str) -> f64 {
+    let text = folder.read(file);
+    let numbers = |line: &str| {
+        line.split_whitespace().filter_map(|word| word.parse().ok()).collect::<Vec<f64>>()
+    };
+    let lengths = ["xhi", "yhi", "zhi"]
+        .map(|word| numbers(text.lines().find(|line| line.ends_with(word)).unwrap()))
+        .map(|ends| ends[1] - ends[0]);
+    let mut atoms: Vec<Vec<f64>> = text
+        .lines()
+        .skip_while(|line| !line.starts_with("Atoms"))
+        .skip(2)
+        .map(numbers)
+        .take_while(|row| !row.is_empty())
+        .collect();
+    atoms.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let distance = |a: &[f64], b: &[f64]| {
+        (0..3)
+            .map(|k| (a[4 + k] - b[4 + k] + (a[7 + k] - b[7 + k]) * lengths[k]).powi(2))
+            .sum::<f64>()
+            .sqrt()
+    };
+    let errors = atoms.chunks(3).flat_map(|m| {
+        [
+            distance(&m[0], &m[1]) - 0.9572,
+            distance(&m[0], &m[2]) - 0.9572,
+            distance(&m[1], &m[2]) - 1.5139,
+        ]
+    });
+    errors.fold(0.0, |most, error| error.abs().max(most))
+}
+
+#[test]
+fn a_biased_window_resumes_on_two_ranks_and_keeps_its_molecules() {
+    let folder = water();
+    for scheme in ["npt", "nve"] {
+        let changes = format!(
+            "{SMALL}; system.configuration = 'start.data'; sampling.integrator = '{scheme}'; bias.target = 6; bias.spring = 0.5"
+        );
+        let summary = folder.attempt(2, scheme, &format!("{changes}; sampling.cycles = 7")).json();
+        assert_eq!(
+            (&summary["exact"], &summary["particles"]),
+            (&(scheme == "nve").into(), &64.into())
+        );
+        folder.assert_resumes(2, scheme, &changes);
+        let accepted = folder.column(scheme, "accepted");
+        assert!(
+            accepted.contains(&0.0)
+                && accepted.contains(&1.0)
+                && worst_distance(&folder, &format!("{scheme}/final.data")) < 1e-4
+        );
+    }
+}
+
+#[test]
+fn both_schemes_hold_the_temperature_and_the_exact_one_conserves_probability() {
+    let folder = water();
+    for scheme in ["npt", "nve"] {
+        folder.simulate(scheme, &format!("{SMALL}; system.configuration = 'start.data'; sampling.integrator = '{scheme}'; sampling.cycles = 400"));
+        Estimate::of(&folder.column(scheme, "trial_temperature"))
+            .assert_matches(Estimate(300.0, 0.0), 3.0);
+    }
+    let factors: Vec<f64> =
+        folder.column("nve", "delta_h").iter().map(|delta| (-delta).exp()).collect();
+    Estimate::of(&factors).assert_matches(Estimate(1.0, 0.0), 0.06);
+}
+
+#[test]
+fn an_ideal_gas_of_rigid_molecules_counts_molecules() {
+    let folder = water();
+    let deck = folder.read("in.tip4p-ice");
+    let (start, end) = (deck.find("pair_style").unwrap(), deck.find("bond_style").unwrap());
+    let ideal = format!("{}pair_style zero 2\npair_coeff * *\n{}", &deck[..start], &deck[end..])
+        .replace("sc 3.14", "sc 9");
+    let rigid = ideal.replace("shake 1.0e-6 50 0 b 1 a 1", "rigid/nvt/small molecule temp 1 1 1");
+    for (name, deck) in [("shake", ideal), ("rigid", rigid)] {
+        folder.write("in.tip4p-ice", deck);
+        folder.simulate(name, &format!("{SMALL}; system.variables = {{ edge = 2 }}; system.pressure = 60; order.cutoff = 0.1; sampling.steps = 2; sampling.volume_moves = 4; sampling.cycles = 1500"));
+        Estimate::of(&folder.column(name, "volume")).assert_matches(
+            Estimate(9.0 * 1.380_649e-23 * 300.0 / (60.0 * 101_325.0) * 1e30, 0.0),
+            120.0,
+        );
+        assert!(worst_distance(&folder, &format!("{name}/final.data")) < 1e-4);
+    }
+}
+
+#[test]
+fn shake_is_kept_and_is_never_called_exact() {
+    let folder = water();
+    let deck = folder.read("in.tip4p-ice");
+    folder.write("in.tip4p-ice", format!("{deck}fix 1 all nph iso 1 1 1000\nfix 2 all temp/berendsen 300 300 100\nrun 10\nunfix 1\nunfix hold\n"));
+    let check = folder.check(&format!("{SMALL}; sampling.integrator = 'npt'")).json();
+    assert!(
+        check["kept"].to_string().contains("shake")
+            && check["dropped"].to_string().contains("temp/berendsen")
+            && check["constraints"] == 192
+    );
+    folder.check(&format!("{SMALL}; order.types = 'unset'")).expect(2, &["`types`"]);
+    folder
+        .write("in.tip4p-ice", deck.replace("b 1 a 1", "b 1"))
+        .check(SMALL)
+        .expect(2, &["not exact with `fix shake`"]);
+}
+
+#[test]
+fn a_configuration_fills_an_empty_deck_and_the_decks_charges_survive() {
+    let folder = water();
+    let changes = format!(
+        "{SMALL}; sampling.integrator = 'npt'; sampling.steps = 1; system.configuration = 'start.data'"
+    );
+    let expected = number(&folder.check(&changes).json()["starting_energy"]);
+
+    // Oxygen is type 2 here, the file has neither charges nor image flags, and the deck has no atoms.
+    let swap = |kind: &str| if kind == "1" { "2" } else { "1" };
+    let bare = |line: &str| match line.split(' ').collect::<Vec<_>>()[..] {
+        [id, molecule, kind, _, x, y, z, _, _, _] if id.parse::<u32>().is_ok() => {
+            format!("{id} {molecule} {} 0 {x} {y} {z}\r\n", swap(kind))
+        }
+        _ => format!("{line}\r\n"),
+    };
+    folder.write("bare.data", folder.read("start.data").lines().map(bare).collect::<String>());
+    folder.write("empty.data", "empty\n\n0 atoms\n2 atom types\n1 bond types\n1 angle types\n\n0 1 xlo xhi\n0 1 ylo yhi\n0 1 zlo zhi\n");
+    let deck = folder.read("in.tip4p-ice");
+    let rest = deck[deck.find("set type").unwrap()..]
+        .replace("type 1 charge -", "type 2 charge -")
+        .replace("type 2 charge 0", "type 1 charge 0");
+    let rest = rest
+        .replace("long 1 2", "long 2 1")
+        .replace("coeff 1 1 0.2", "coeff 2 2 0.2")
+        .replace("coeff * 2", "coeff 1 *");
+    folder.write("in.tip4p-ice", format!("units real\natom_style full\nread_data empty.data extra/bond/per/atom 2 extra/angle/per/atom 1 extra/special/per/atom 2\nmass 1 1.008\nmass 2 15.9994\n{rest}"));
+    for scheme in ["npt", "nve"] {
+        let check = folder.check(&format!("{changes}; system.configuration = 'bare.data'; order.types = [2]; sampling.integrator = '{scheme}'")).json();
+        assert_close(&[number(&check["starting_energy"])], &[expected], 1e-9);
+        assert!(number(&check["delta_h_rms"]) < 1.0);
+    }
+}
