@@ -48,7 +48,7 @@ mod lammps {
 
     const HOW_TO_INSTALL: &str = "\
 Debian, Ubuntu:  sudo apt-get install liblammps-dev libopenmpi-dev openmpi-bin libclang-dev pkg-config
-Without root:    scripts/setup --conda
+Without root:    scripts/example --conda
 Your own build:  set LAMMPS_PREFIX to where it is installed (see docs/install.md)
 No simulations:  cargo build --no-default-features";
 

@@ -15,6 +15,8 @@ mod error;
 mod forces;
 mod formats;
 mod frame;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod hmc;
 #[cfg(feature = "lammps")]
 mod job;

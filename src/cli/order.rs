@@ -73,7 +73,9 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
         order.set_selection(
             criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?,
         );
+        let clock = std::time::Instant::now();
         let clusters = order.measure(&configuration.frame).map_err(place)?;
+        log::debug!("measured in {:e} s", clock.elapsed().as_secs_f64());
         doubt = doubt.or_else(|| order.cutoff_doubt());
         for (size, count) in clusters.counts() {
             *counts.entry(size).or_default() += count;

@@ -233,9 +233,10 @@ impl Dynamics {
         self.pressure.unwrap_or(0.0) / self.units.energy_density_to_pressure
     }
 
-    /// Ten kT for every particle is no integration error, but a blow-up.
+    /// A gain of ten kT for every particle is no integration error, but a blow-up.
     pub fn is_plausible(&self, energy_change: f64, particles: usize) -> bool {
-        energy_change.abs() < 10.0 * (particles + 100) as f64 * self.thermal_energy()
+        energy_change.is_finite()
+            && energy_change < 10.0 * (particles + 100) as f64 * self.thermal_energy()
     }
 
     /// One line with every physical quantity and its unit.

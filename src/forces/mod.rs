@@ -133,9 +133,9 @@ pub struct ForceField<R: Real> {
 }
 
 impl<R: Real> ForceField<R> {
-    pub fn new(model: Model, level: Level, skin: f64) -> Self {
+    pub fn new(model: Model, level: Level) -> Self {
         Self {
-            range: model.reduced_cutoff::<R>() + skin / model.scales().0,
+            range: model.reduced_cutoff::<R>(),
             model,
             level,
             built_in: None,
@@ -150,8 +150,10 @@ impl<R: Real> ForceField<R> {
         }
     }
 
-    /// Drops the pair list. The order of the sums, and so the rounding, then owes nothing to the past.
-    pub fn forget(&mut self) {
+    /// Drops the pair list, and gives the next ones this skin. The order of the sums, and so the
+    /// rounding, then owes nothing to the past.
+    pub fn restart(&mut self, skin: f64) {
+        self.range = self.model.reduced_cutoff::<R>() + skin / self.model.scales().0;
         self.built_in = None;
     }
 
@@ -161,7 +163,7 @@ impl<R: Real> ForceField<R> {
         (self.forces.as_flattened(), epsilon / (sigma * sigma))
     }
 
-    /// `fractional` holds rows of x, y, z and a zero. Since the last [`Self::forget`], the cell may
+    /// `fractional` holds rows of x, y, z and a zero. Since the last [`Self::restart`], the cell may
     /// have changed only in scale.
     pub fn evaluate(
         &mut self,
@@ -186,7 +188,7 @@ impl<R: Real> ForceField<R> {
 
     pub fn evaluate_frame(&mut self, frame: &Frame) -> Result<Evaluation> {
         let fractional: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
-        self.forget();
+        self.restart(0.0);
         let totals = self.evaluate(&frame.cell, &fractional, Wanted::ALL)?;
         let ((rows, unit), matrix) = (self.fractional_forces(), frame.cell.matrix());
         let forces = rows

@@ -11,6 +11,7 @@
 //! The second sum is the usual λ gⱼ gₖ (cos θⱼₖ − c)² over all j and k; ψ takes out those with j = k.
 
 use super::{Gradients, Wanted, without_padding};
+use crate::formats::number;
 use crate::neighbors::{NearPairs, SPARE_ATOMS};
 use crate::vector::*;
 
@@ -60,6 +61,35 @@ fn raise<R: Real>(values: &mut [R], exponent: f64) {
 }
 
 impl StillingerWeber {
+    /// Reads a `.sw` file, where an entry is three elements and eleven numbers, on any number of lines.
+    pub fn from_entry(text: &str, element: &str) -> Option<Self> {
+        let words: Vec<&str> = text
+            .lines()
+            .flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace())
+            .collect();
+        let entry = words.chunks_exact(14).find(|entry| entry[..3] == [element; 3])?;
+        let numbers: Vec<f64> =
+            entry[3..].iter().map(|word| number(word)).collect::<Option<_>>()?;
+        let [epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance] =
+            numbers[..]
+        else {
+            return None;
+        };
+        (epsilon > 0.0 && sigma > 0.0 && a > 0.5 && gamma > 0.0).then_some(Self {
+            epsilon,
+            sigma,
+            a,
+            lambda,
+            gamma,
+            cos_theta,
+            big_a,
+            big_b,
+            p,
+            q,
+            tolerance,
+        })
+    }
+
     /// Short of `a`, where the exponents diverge, by so little that both exponentials have vanished.
     /// A tolerance shortens it further, as in LAMMPS.
     pub(super) fn reduced_cutoff<R: Real>(&self) -> f64 {

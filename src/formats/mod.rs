@@ -2,6 +2,7 @@
 
 mod data;
 mod dump;
+pub mod script;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -57,7 +57,11 @@ pub struct Sampler<'a> {
 }
 
 impl Sampler<'_> {
-    pub fn start(&mut self, state: State, tally: Tally) -> Result<Chain> {
+    pub fn start(&mut self, mut state: State, tally: Tally) -> Result<Chain> {
+        if tally.cycles == 0 {
+            // Both ends of an energy difference must come from one engine.
+            state.potential_energy = self.engine.potential_energy(&state)?;
+        }
         Ok(Chain { clusters: self.measure(&state)?, state, tally })
     }
 

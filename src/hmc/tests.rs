@@ -75,8 +75,8 @@ fn sample(
         cell: Cell::orthogonal([2.0; 3]),
         positions: (0..count).map(|atom| [0.1 * atom as f64; 3]).collect(),
     };
-    let mut state = State { frame, images: vec![[0; 3]; count], potential_energy: 0.0 };
-    state.potential_energy = engine.potential_energy(&state).unwrap();
+    let state = State { frame, images: vec![[0; 3]; count], potential_energy: 0.0 };
+
     let (order, streams) = (&mut Size(size), Streams::new(1, "test"));
     let mut sampler = Sampler {
         engine: &mut engine,

@@ -11,9 +11,9 @@ use super::handle::Lammps;
 use super::output::blame;
 use super::recipe::{DECK, Note, Verdict, Words, digest, find_potential};
 use super::scratch::Scratch;
-use super::script::{self, Statement, base_style};
 use crate::error::{Result, refuse};
 use crate::formats::read_text;
+use crate::formats::script::{self, Statement, base_style};
 use crate::limits;
 
 /// They only write output or steer a run of the deck's own.
@@ -92,6 +92,12 @@ const DISSIPATIVE: [&str; 13] = [
 ];
 /// After this many passes, a loop whose runs are skipped is taken to wait for them, and is left.
 const LOOP_PASSES: usize = 2000;
+
+/// Whether a `set` command gives charges in a way that suits any atoms.
+fn sets_charges(words: &[String]) -> bool {
+    words.get(1).is_some_and(|style| style == "type" || style == "group")
+        && words.iter().any(|word| word == "charge")
+}
 
 struct Source {
     name: String,
@@ -259,6 +265,12 @@ impl<'a> Deck<'a> {
             "dimension" if argument == "2" => {
                 refuse!("`dimension 2`: the system must have three dimensions")
             }
+            // LAMMPS refuses these with no atoms, but a `configuration` may bring some.
+            "set" if self.lammps.atom_count() == 0 && sets_charges(&words) => {
+                self.setup.selections.push(words);
+                Ok(())
+            }
+            "velocity" | "minimize" if self.lammps.atom_count() == 0 => self.drop_command(text),
             "run" => self.run_dynamics(words, text),
             "fix" if words.len() > 3 => self.define_fix(words),
             "write_data" | "write_restart" if words.len() > 1 => {
@@ -456,12 +468,7 @@ impl<'a> Deck<'a> {
             "compute" => setup.computes.push(argument),
             "uncompute" => setup.computes.retain(|id| *id != argument),
             "group" => setup.selections.push(words),
-            "set"
-                if ["type", "group"].contains(&argument.as_str())
-                    && words.iter().any(|word| word == "charge") =>
-            {
-                setup.selections.push(words)
-            }
+            "set" if sets_charges(&words) => setup.selections.push(words),
             "minimize" => self.note(Verdict::Kept, &self.place.clone(), &words.join(" ")),
             "velocity" => self.note(Verdict::Overridden, &self.place.clone(), &words.join(" ")),
             name if SETTINGS.contains(&name)

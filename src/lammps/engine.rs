@@ -118,10 +118,8 @@ impl<'a> LammpsEngine<'a> {
     }
 
     /// The state that the restart file held.
-    pub fn first_state(&mut self) -> Result<State> {
-        let mut state = self.atoms.state(&self.lammps, 0.0)?;
-        state.potential_energy = self.potential_energy(&state)?;
-        Ok(state)
+    pub fn first_state(&self) -> Result<State> {
+        self.atoms.state(&self.lammps, self.lammps.compute_scalar(c"thermo_pe")?)
     }
 
     pub fn evaluate(&mut self, state: &State) -> Result<Evaluation> {

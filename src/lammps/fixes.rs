@@ -1,9 +1,9 @@
 //! What each of a deck's fixes means for the sampling.
 
 use super::recipe::{Constraint, Words};
-use super::script::base_style;
 use crate::error::{Result, refuse};
 use crate::formats::number;
+use crate::formats::script::base_style;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {

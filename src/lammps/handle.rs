@@ -4,9 +4,9 @@
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 
 use super::output::{self, watch};
-use super::script::quoted_line;
 use crate::engine::Team;
 use crate::error::{Error, Result};
+use crate::formats::script::quoted_line;
 use crate::frame::Cell;
 use crate::ranks::{self, Ranks};
 use crate::units::Units;

@@ -15,11 +15,9 @@ mod output;
 mod preparation;
 mod recipe;
 mod scratch;
-mod script;
 
 pub use engine::LammpsEngine;
 pub use handle::linked_version;
 pub use output::on_fatal_error;
 pub use preparation::prepare;
 pub use recipe::{Note, Recipe, Verdict, find_potential};
-pub use script::base_style;

@@ -11,10 +11,10 @@ use super::recipe::{
     self, Constraint, MOBILE_GROUP, Recipe, Verdict, Words, restart_bytes, take_control,
 };
 use super::scratch::{Scratch, Visit};
-use super::script::base_style;
 use super::{configuration, constraints, melt};
 use crate::engine::{Integrator, Prepare, Settings};
 use crate::error::{Error, Result, refuse};
+use crate::formats::script::base_style;
 use crate::limits;
 use crate::ranks::Ranks;
 

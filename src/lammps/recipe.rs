@@ -9,9 +9,9 @@ use sha2::{Digest, Sha256};
 use super::handle::Lammps;
 use super::output::blame;
 use super::scratch::{Scratch, Visit};
-use super::script::base_style;
 use crate::engine::SystemSettings;
 use crate::error::{Error, Result, refuse};
+use crate::formats::script::base_style;
 use crate::units::Units;
 
 pub type Words = Vec<String>;

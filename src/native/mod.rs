@@ -32,23 +32,12 @@ impl NativeSystem {
     pub fn evaluate(&self, frame: &Frame, precision: Precision) -> Result<Evaluation> {
         match precision {
             Precision::Mixed => {
-                ForceField::<f32>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame)
+                ForceField::<f32>::new(self.model.clone(), self.level).evaluate_frame(frame)
             }
             Precision::Double => {
-                ForceField::<f64>::new(self.model.clone(), self.level, 0.0).evaluate_frame(frame)
+                ForceField::<f64>::new(self.model.clone(), self.level).evaluate_frame(frame)
             }
         }
-    }
-
-    /// The skin that balances filtering a longer list against building it more often.
-    fn skin(&self, dynamics: &Dynamics, frame: &Frame) -> f64 {
-        let (cutoff, density) =
-            (self.model.cutoff(), frame.positions.len() as f64 / frame.cell.volume());
-        let pairs = 2.1 * density * cutoff.powi(3);
-        // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
-        let build_cost = 30.0 + 4.0 * pairs;
-        let closing = 8.6 * dynamics.thermal_speed(self.mass) * dynamics.timestep;
-        (closing * build_cost * cutoff / (4.0 * pairs)).sqrt().min(cutoff)
     }
 }
 
@@ -60,11 +49,17 @@ struct NativeEngine<R: Real> {
 
 impl<R: Real> NativeEngine<R> {
     fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Self {
-        let field =
-            ForceField::new(system.model.clone(), system.level, system.skin(dynamics, frame));
+        let field = ForceField::new(system.model.clone(), system.level);
         let mass = system.mass * dynamics.units.kinetic_to_energy;
         Self {
-            motion: Motion::new(field, system.level, mass, system.model.cutoff(), frame),
+            motion: Motion::new(
+                field,
+                system.level,
+                mass,
+                system.model.cutoff(),
+                dynamics.thermal_speed(system.mass) * dynamics.timestep,
+                frame,
+            ),
             dynamics: dynamics.clone(),
             memory,
         }

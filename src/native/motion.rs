@@ -18,6 +18,8 @@ pub struct Motion<R: Real> {
     /// Scaled so that mass × velocity² is an energy.
     mass: f64,
     cutoff: f64,
+    /// How far a particle moves along one axis in a step, typically.
+    stride: f64,
     pub cell: Cell,
     /// For each row, the atom that it holds.
     order: Vec<u32>,
@@ -30,13 +32,21 @@ fn row([x, y, z]: Vector3) -> [f64; 4] {
 }
 
 impl<R: Real> Motion<R> {
-    pub fn new(field: ForceField<R>, level: Level, mass: f64, cutoff: f64, frame: &Frame) -> Self {
+    pub fn new(
+        field: ForceField<R>,
+        level: Level,
+        mass: f64,
+        cutoff: f64,
+        stride: f64,
+        frame: &Frame,
+    ) -> Self {
         let order = (0..frame.positions.len() as u32).collect();
         Self {
             field,
             level,
             mass,
             cutoff,
+            stride,
             cell: frame.cell,
             order,
             positions: Vec::new(),
@@ -53,7 +63,15 @@ impl<R: Real> Motion<R> {
     pub fn sort(&mut self, frame: &Frame) {
         let fixed: Vec<_> = frame.fractional().map(|at| row(at).map(fixed_point)).collect();
         self.order = spatial_order(&frame.cell, &fixed, self.cutoff);
-        self.field.forget();
+        self.field.restart(self.skin(frame));
+    }
+
+    /// The skin that balances filtering a longer list against building it more often.
+    fn skin(&self, frame: &Frame) -> f64 {
+        let pairs = 2.1 * self.cutoff.powi(3) * self.count() as f64 / frame.cell.volume();
+        // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
+        let (build_cost, closing) = (30.0 + 4.0 * pairs, 8.6 * self.stride);
+        (closing * build_cost * self.cutoff / (4.0 * pairs)).sqrt().min(self.cutoff)
     }
 
     pub fn place(&mut self, frame: &Frame) {

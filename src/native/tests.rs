@@ -105,7 +105,8 @@ fn the_energy_error_is_of_second_order_and_stages_shrink_it() {
         norm(energy_errors(&model, &start, Precision::Double, &dynamics).into_iter())
     };
     assert!((error(0, 1) / error(1, 1) - 4.0).abs() < 0.2);
-    assert!(error(0, 2) < 0.5 * error(0, 1) && error(0, 3) < 0.5 * error(0, 1));
+    let gains = [2, 3].map(|stages| error(0, 1) / error(0, stages));
+    assert!(gains.iter().all(|&gain| gain > 2.0), "{gains:?}");
 }
 
 #[test]

@@ -64,7 +64,7 @@ impl Criterion {
     /// The indices of the atoms that count.
     pub fn select(&self, types: &[u32], has_bonds: bool) -> Result<Vec<usize>> {
         let Some(chosen) = &self.types else {
-            if has_bonds && types.iter().any(|&kind| kind != types[0]) {
+            if has_bonds {
                 refuse!(
                     "the system has bonds, so `types` must say which atom types count (for water, the oxygen)"
                 );

@@ -11,6 +11,8 @@ use crate::error::{Error, Result, refuse};
 use crate::store::SUMMARY;
 pub use runs::read_run;
 pub use script::CUMULATIVE_PREFIX;
+#[cfg(fuzzing)]
+pub use script::bias_in;
 pub use tables::{Column, SeriesSource, read_cluster_counts, read_histogram, read_series};
 
 /// The paper's script keeps a run three levels down, and its folders may sit in one more.

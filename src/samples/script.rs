@@ -30,7 +30,11 @@ fn read_bias(directory: &Path) -> Result<Option<Bias>> {
     {
         return Ok(None);
     }
-    let text = read_text(&path)?.to_lowercase();
+    bias_in(&read_text(&path)?, &path)
+}
+
+pub fn bias_in(arguments: &str, path: &Path) -> Result<Option<Bias>> {
+    let text = arguments.to_lowercase();
     let value = |key: &str| {
         let found = text.lines().find_map(|line| {
             let mut words = line

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use crate::engine::Particles;
 use crate::forces::{LennardJones, Model, StillingerWeber};
+use crate::formats::script::base_style;
 use crate::formats::{number, read_text};
-use crate::lammps::{Recipe, base_style, find_potential};
+use crate::lammps::{Recipe, find_potential};
 
 /// The error is a reason, to follow "because".
 pub fn native_model(recipe: &Recipe, particles: &Particles, deck: &Path) -> Result<Model, String> {
@@ -71,7 +72,7 @@ pub fn native_model(recipe: &Recipe, particles: &Particles, deck: &Path) -> Resu
             let path = find_potential(deck.parent().unwrap_or(Path::new("")), file)
                 .ok_or_else(|| format!("{file} was not found"))?;
             let text = read_text(&path).map_err(|error| error.to_string())?;
-            stillinger_weber(&text, element)
+            StillingerWeber::from_entry(&text, element)
                 .map(Model::StillingerWeber)
                 .ok_or_else(|| format!("{file} has no usable entry for {element}"))
         }
@@ -96,31 +97,4 @@ fn covers(range: &str, kind: u32) -> bool {
     let bound =
         |word: &str, open: u32| if word.is_empty() { Some(open) } else { word.parse().ok() };
     matches!((bound(low, 1), bound(high, u32::MAX)), (Some(low), Some(high)) if (low..=high).contains(&kind))
-}
-
-/// An entry is three elements and eleven numbers, on any number of lines.
-pub fn stillinger_weber(text: &str, element: &str) -> Option<StillingerWeber> {
-    let words: Vec<&str> = text
-        .lines()
-        .flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace())
-        .collect();
-    let entry = words.chunks_exact(14).find(|entry| entry[..3] == [element; 3])?;
-    let numbers: Vec<f64> = entry[3..].iter().map(|word| number(word)).collect::<Option<_>>()?;
-    let [epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance] = numbers[..]
-    else {
-        return None;
-    };
-    (epsilon > 0.0 && sigma > 0.0 && a > 0.5 && gamma > 0.0).then_some(StillingerWeber {
-        epsilon,
-        sigma,
-        a,
-        lambda,
-        gamma,
-        cos_theta,
-        big_a,
-        big_b,
-        p,
-        q,
-        tolerance,
-    })
 }

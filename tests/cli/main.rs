@@ -1,5 +1,6 @@
 //! The program, tested as its users run it.
 
+mod architecture;
 mod bad_input;
 mod common;
 mod fit;

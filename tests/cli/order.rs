@@ -112,9 +112,13 @@ fn a_lone_particle_is_liquid_and_a_cut_frame_is_named() {
 #[test]
 fn molecules_need_types_and_the_input_is_never_overwritten() {
     let folder = Folder::new();
-    folder
-        .run(&[&["order", &data("water-full.data.gz")], &MW[..]].concat())
-        .expect(2, &["`types`"]);
+    folder.write(
+        "bonded.data",
+        std::fs::read_to_string(data("mw-liquid.data"))
+            .unwrap()
+            .replace("1800 atoms", "1800 atoms\n1 bonds"),
+    );
+    folder.run(&[&["order", "bonded.data"], &MW[..]].concat()).expect(2, &["`types`"]);
     folder.write("in.data", std::fs::read(data("mw-liquid.data")).unwrap());
     folder
         .run(&[&["order", "in.data", "--per-atom", "./in.data"], &MW[..]].concat())

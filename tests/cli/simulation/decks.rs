@@ -118,7 +118,7 @@ fn lazy_neighbour_lists_and_the_decks_own_dynamics_change_nothing() {
         ("neigh_modify every 20 check no\n", &[][..]),
         ("neigh_modify delay 10\n", &[]),
         (
-            "fix 1 all nph iso 1 1 1\nfix 2 all temp/berendsen 1 1 1\ncompute hot all temp\nthermo_style custom step c_hot\nthermo_modify temp hot lost ignore\n",
+            "velocity all create 1 1\nfix 1 all nph iso 1 1 1\nfix 2 all temp/berendsen 1 1 1\ncompute hot all temp\nthermo_style custom step temp c_hot\nthermo_modify temp hot lost ignore\n",
             &["temp/berendsen"],
         ),
         (
@@ -193,7 +193,7 @@ fn an_unusable_deck_is_refused_with_its_place_on_any_number_of_ranks() {
     let cases = [
         (format!("{DECK}fix 1 all plumed plumedfile p.dat outfile p.log\n"), 12, "plumed"),
         (format!("{DECK}fix 1 all evaporate 1 1 box 1\n"), 12, "`fix evaporate`"),
-        (format!("{DECK}fix 1 all drag 0 0 0 1 1\n"), 12, "`fix drag`"),
+        (format!("{DECK}fix 1 all aveforce 1 0 0\n"), 12, "`fix aveforce`"),
         (format!("{DECK}python f input 1 SELF\n"), 12, "`python f`"),
         (format!("{DECK}include in.deck2\n"), 12, "cannot read in.deck2"),
         ("include in.deck\n".into(), 1, "nested deeper"),

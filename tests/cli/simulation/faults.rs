@@ -95,9 +95,9 @@ fn frozen_stuck_and_self_touching_runs_are_diagnosed_and_flag_the_fit() {
         &DECK
             .replace("sc 0.75", "fcc 1.0")
             .replace("0 5 0 5 0 5", "0 3 0 3 0 3")
-            .replace("0.08 0.08 0.08", "0.2 0.2 0.2"),
+            .replace("0.08 0.08 0.08", "0.12 0.12 0.12"),
     );
-    cold.attempt(1, "out", "sampling.integrator = 'npt'; sampling.timestep = 0.001; system.temperature = 0.5; order.cutoff = 1.4; order.threshold = 0.45; sampling.cycles = 2000").expect(1, &["has frozen"]);
+    cold.attempt(1, "out", "sampling.integrator = 'npt'; sampling.timestep = 0.001; system.temperature = 0.3; order.cutoff = 1.4; order.threshold = 0.5; sampling.cycles = 2000").expect(1, &["has frozen"]);
     assert_eq!(cold.run(&["status", "out", "--json"]).json()["state"], "failed");
     let large = with_deck(&DECK.replace("0 5 0 5 0 5", "0 12 0 12 0 12"));
     large.attempt(1, "out", "sampling.timestep = 0.025; sampling.steps = 3; sampling.cycles = 5000; order.threshold = 0.5").expect(1, &["stuck", "shorten the time step"]);

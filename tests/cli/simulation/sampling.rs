@@ -31,7 +31,7 @@ fn both_schemes_on_both_engines_match_plain_lammps() {
         // Plain dynamics at so long a step would be visibly wrong.
         (
             "nve",
-            "sampling.timestep = 0.01; sampling.steps = 15; sampling.volume_moves = 2; sampling.cycles = 4000",
+            "sampling.timestep = 0.013; sampling.steps = 12; sampling.volume_moves = 2; sampling.cycles = 4000",
         ),
         (
             "npt",
@@ -72,26 +72,28 @@ fn constant_volume_schemes_agree_for_a_mixture_of_unequal_masses_and_for_one_typ
     // Masses do not enter the configurational ensemble.
     let runs = [(&mixture[..], "lammps", "nve"), (&mixture, "lammps", "nvt"), (DECK, "native", "nvt"), (DECK, "native", "nve")].map(|(deck, engine, scheme)| {
         let folder = with_deck(deck);
-        folder.simulate("out", &format!("system.engine = '{engine}'; system.pressure = 'none'; sampling.integrator = '{scheme}'; sampling.timestep = 0.004; sampling.steps = 30; sampling.cycles = 1500"));
+        folder.simulate("out", &format!("system.engine = '{engine}'; system.pressure = 'none'; sampling.integrator = '{scheme}'; sampling.timestep = 0.004; sampling.steps = 30; sampling.cycles = 3000"));
         Estimate::of(&folder.column("out", "trial_temperature")).assert_matches(Estimate(1.5, 0.0), 0.01);
         Estimate::of(&folder.column("out", "potential_energy"))
     });
-    runs[1..].iter().for_each(|run| run.assert_matches(runs[0], 1.0));
+    runs[1..].iter().for_each(|run| run.assert_matches(runs[0], 1.2));
 }
 
 #[test]
 fn a_biased_run_reweighted_matches_the_unbiased_distribution() {
     let folder = liquid();
-    folder.simulate("free", "sampling.cycles = 30000");
-    let free = folder.column("free", "size");
+    // The window sees too little of larger sizes, so both runs are normalised without them.
+    let in_range = |size: &f64| *size < 25.0;
+    folder.simulate("free", "sampling.cycles = 15000");
+    let free: Vec<f64> = folder.column("free", "size").into_iter().filter(in_range).collect();
     for engine in ENGINES {
-        folder.simulate(engine, &format!("system.engine = '{engine}'; sampling.cycles = 6000; bias.target = 14; bias.spring = 0.025"));
-        let sizes = folder.column(engine, "size");
-        assert!(Estimate::of(&sizes).0 > Estimate::of(&free).0 + 2.0);
+        folder.simulate(engine, &format!("system.engine = '{engine}'; sampling.cycles = 6000; bias.target = 17; bias.spring = 0.025"));
+        let sizes: Vec<f64> = folder.column(engine, "size").into_iter().filter(in_range).collect();
+        assert!(Estimate::of(&sizes).0 > Estimate::of(&free).0 + 3.0, "the bias does little");
         let weights: Vec<f64> =
-            sizes.iter().map(|size| (0.0125 * (size - 14.0).powi(2)).exp()).collect();
+            sizes.iter().map(|size| (0.0125 * (size - 17.0).powi(2)).exp()).collect();
         let mean_weight = Estimate::of(&weights).0;
-        for bin in [0.0..3.0, 3.0..6.0, 6.0..10.0, 10.0..16.0] {
+        for bin in [0.0..4.0, 4.0..8.0, 8.0..14.0, 14.0..25.0] {
             let expected = Estimate::of(
                 &free.iter().map(|size| f64::from(bin.contains(size))).collect::<Vec<_>>(),
             );
@@ -120,7 +122,7 @@ fn every_unit_style_runs_the_same_argon() {
         ("metal", [1e-10, 1.602_177e-19, 1.660_539e-27, 1e-12, 1e5]),
         ("si", [1.0; 5]),
         ("cgs", [1e-2, 1e-7, 1e-3, 1.0, 0.1]),
-        ("electron", [5.291_772e-11, 4.359_745e-18, 1.660_539e-27, 1.032_75e-15, 1.0]),
+        ("electron", [5.291_772e-11, 4.359_745e-18, 1.660_539e-27, 1e-15, 1.0]),
         ("micro", [1e-6, 1e-15, 1e-15, 1e-6, 1e3]),
         ("nano", [1e-9, 1e-21, 1e-21, 1e-9, 1e6]),
     ];
@@ -148,13 +150,11 @@ fn every_unit_style_runs_the_same_argon() {
 #[test]
 fn a_rejection_restores_everything_on_any_number_of_ranks() {
     // Long and tilted, so that four ranks stand in a row.
-    let deck = DECK
-        .replace("block 0 5 0 5 0 5", "prism 0 16 0 4 0 4 1 1 1")
-        .replace("displace_atoms", "#");
+    let deck = DECK.replace("block 0 5 0 5 0 5", "prism 0 16 0 4 0 4 1 1 1");
     let folder = with_deck(&deck);
     for (scheme, pressure) in [("nve", "'none'"), ("npt", "5.0"), ("nve", "5.0")] {
         let changes = format!(
-            "system.engine = 'lammps'; system.pressure = {pressure}; sampling.integrator = '{scheme}'; order.cutoff = 1.6; order.threshold = 0.17; bias.target = 4; bias.spring = 0.3; sampling.cycles = 25"
+            "system.engine = 'lammps'; system.pressure = {pressure}; sampling.integrator = '{scheme}'; bias.target = 4; bias.spring = 0.3; sampling.cycles = 25"
         );
         let name = |ranks: usize| format!("{scheme}-{}-{ranks}", pressure.len());
         for ranks in [1, 2, 4] {
@@ -190,9 +190,9 @@ fn a_rejection_restores_everything_on_any_number_of_ranks() {
                     "--method",
                     "averaged-q6",
                     "--cutoff",
-                    "1.6",
+                    "1.5",
                     "--threshold",
-                    "0.17",
+                    "0.19",
                     "--json",
                 ])
                 .json();

@@ -63,11 +63,9 @@ fn a_biased_window_resumes_on_two_ranks_and_keeps_its_molecules() {
         );
         folder.assert_resumes(2, scheme, &changes);
         let accepted = folder.column(scheme, "accepted");
-        assert!(
-            accepted.contains(&0.0)
-                && accepted.contains(&1.0)
-                && worst_distance(&folder, &format!("{scheme}/final.data")) < 1e-4
-        );
+        assert!(accepted.contains(&0.0) && accepted.contains(&1.0), "{accepted:?}");
+        let worst = worst_distance(&folder, &format!("{scheme}/final.data"));
+        assert!(worst < 1e-4, "{scheme}: {worst}");
     }
 }
 
@@ -75,7 +73,7 @@ fn a_biased_window_resumes_on_two_ranks_and_keeps_its_molecules() {
 fn both_schemes_hold_the_temperature_and_the_exact_one_conserves_probability() {
     let folder = water();
     for scheme in ["npt", "nve"] {
-        folder.simulate(scheme, &format!("{SMALL}; system.configuration = 'start.data'; sampling.integrator = '{scheme}'; sampling.cycles = 400"));
+        folder.simulate(scheme, &format!("{SMALL}; system.configuration = 'start.data'; sampling.integrator = '{scheme}'; sampling.steps = 4; sampling.cycles = 800"));
         Estimate::of(&folder.column(scheme, "trial_temperature"))
             .assert_matches(Estimate(300.0, 0.0), 3.0);
     }
@@ -107,7 +105,7 @@ fn an_ideal_gas_of_rigid_molecules_counts_molecules() {
 fn shake_is_kept_and_is_never_called_exact() {
     let folder = water();
     let deck = folder.read("in.tip4p-ice");
-    folder.write("in.tip4p-ice", format!("{deck}fix 1 all nph iso 1 1 1000\nfix 2 all temp/berendsen 300 300 100\nrun 10\nunfix 1\nunfix hold\n"));
+    folder.write("in.tip4p-ice", format!("{deck}velocity all create 300 1\nfix 1 all nph iso 1 1 1000\nfix 2 all temp/berendsen 300 300 100\nrun 10\nunfix 1\nunfix hold\n"));
     let check = folder.check(&format!("{SMALL}; sampling.integrator = 'npt'")).json();
     assert!(
         check["kept"].to_string().contains("shake")

@@ -1,0 +1,104 @@
+#!/usr/bin/env python3
+"""Compare unbiased runs in both schemes with plain LAMMPS's `fix npt`.
+
+Usage: scripts/validate.py mw|tip4p-ice DIRECTORY [PICOSECONDS]
+
+mW runs at 215.1 K with the paper's step; its default length resolves the paper's 0.05%. TIP4P/ICE
+runs at 330 K in a small box, where it relaxes fast enough to compare. Runs in DIRECTORY resume.
+"""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from common import INPUTS, Settings, mean_and_error, read_series, run, write_window
+
+CASES: dict[str, dict[str, Any]] = {
+    "mw": {
+        "system": {"deck": INPUTS / "mw/in.mw", "temperature": 215.1, "pressure": 0.0},
+        "start": {"configuration": INPUTS / "mw/start/liquid.dump.gz"},
+        "order": {"threshold": 0.391},
+        "dampings": (100.0, 200.0),
+        "nve": {"steps": 250},
+        "npt": {"steps": 250},
+        "picoseconds": 5000,
+    },
+    "tip4p-ice": {
+        "system": {
+            "deck": INPUTS / "tip4p-ice/in.tip4p-ice",
+            "temperature": 330.0,
+            "pressure": 1.0,
+            "variables": {"edge": 4, "cutoff": 5.9, "accuracy": 1e-3},
+        },
+        "start": {"prepare": "melt"},
+        "order": {"threshold": 0.378, "types": [1]},
+        "dampings": (100.0, 500.0),
+        "nve": {"steps": 100, "volume_moves": 4},
+        "npt": {"steps": 250},
+        "picoseconds": 1000,
+    },
+}
+TIMESTEP = 2.0
+Columns = dict[str, list[float]]
+
+
+def ours(case: dict[str, Any], work: Path, scheme: str, steps: int) -> Columns:
+    sampling = {"integrator": scheme, "timestep": TIMESTEP, "cycles": steps // case[scheme]["steps"], **case[scheme]}
+    if scheme == "npt":
+        sampling["thermostat_damping"], sampling["barostat_damping"] = case["dampings"]
+    settings: Settings = {
+        "system": {**case["system"], **case["start"]},
+        "order": {"method": "averaged-q6", "cutoff": 3.51, **case["order"]},
+        "sampling": sampling,
+    }
+    print(f"{scheme}: {run(write_window(work / f'{scheme}.toml', settings))['engine']} engine")
+    return read_series(work / scheme)
+
+
+def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
+    """From the last state of our `npt` run, with the deck's force field."""
+    system, (thermostat, barostat) = case["system"], case["dampings"]
+    temperature, pressure, deck = system["temperature"], system["pressure"], system["deck"].read_text()
+    result = work / f"plain-{steps}.txt"
+    if not result.exists():
+        for potential in system["deck"].parent.glob("*.sw"):
+            (work / potential.name).write_bytes(potential.read_bytes())
+        variables = "".join(f"variable {name} index {value}\n" for name, value in system.get("variables", {}).items())
+        styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(("units", "atom_style")))
+        (work / "in.plain").write_text(
+            f"{variables}{styles}read_data npt/final.data\n{deck[deck.index('pair_style') :]}"
+            f"neigh_modify every 1 delay 0\ntimestep {TIMESTEP}\nvelocity all create {temperature} 1\n"
+            f"fix 1 all npt temp {temperature} {temperature} {thermostat} iso {pressure} {pressure} {barostat}\n"
+            f'fix 2 all print 50 "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
+        )
+        subprocess.run(["lmp", "-in", "in.plain", "-screen", "none"], cwd=work, check=True)
+        (work / "plain.part").rename(result)
+    rows = [[float(word) for word in line.split()] for line in result.read_text().splitlines()[1:]]
+    return {name: [row[at] for row in rows] for at, name in enumerate(["trial_temperature", "volume", "potential_energy"])}
+
+
+def main() -> None:
+    if len(sys.argv) < 3 or sys.argv[1] not in CASES:
+        sys.exit(__doc__)
+    case, work = CASES[sys.argv[1]], Path(sys.argv[2]).resolve()
+    steps = int(1000 * float(sys.argv[3] if len(sys.argv) > 3 else case["picoseconds"]) / TIMESTEP)
+    work.mkdir(parents=True, exist_ok=True)
+    runs = {scheme: ours(case, work, scheme, steps) for scheme in ("npt", "nve")}
+    deviations = []
+    for name, values in plain(case, work, steps).items():
+        expected, expected_error = mean_and_error(values)
+        print(f"{name}: plain LAMMPS {expected:.6g} ± {expected_error:.2g}")
+        for scheme, series in runs.items():
+            mean, error = mean_and_error(series[name])
+            error = math.hypot(error, expected_error)
+            print(f"  {scheme} {mean:.6g}: {100 * (mean / expected - 1):+.3f} ± {100 * error / abs(expected):.3f}%")
+            deviations.append(abs(mean - expected) / error)
+    mean, error = mean_and_error([math.exp(-delta) for delta in runs["nve"]["delta_h"]])
+    print(f"nve: <exp(-dH)> = {mean:.4f} ± {error:.4f}")
+    sys.exit(max([*deviations, abs(mean - 1) / error]) > 3.5)
+
+
+if __name__ == "__main__":
+    main()
