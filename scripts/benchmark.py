@@ -18,10 +18,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
-import tomllib
 from common import INPUTS, Settings, program, write_window
 
 # The window, the neighbour skins to try in plain LAMMPS, and the trajectories that it is timed over.

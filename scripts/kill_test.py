@@ -58,7 +58,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "in.deck").write_text(DECK)
         chance = random.Random(1)
-        results = [survives(Path(name), engine, scheme, chance) for engine, scheme in [("lammps", "npt"), ("native", "nve")]]
+        results = [
+            survives(Path(name), engine, scheme, chance) for engine, scheme in [("lammps", "npt"), ("native", "nve")]
+        ]
     sys.exit(not all(results))
 
 

@@ -50,7 +50,11 @@ def main() -> None:
         work = Path(name)
         for copies in ((5, 5, 2), (10, 10, 5)):
             count = write_dump(work / "large.dump", copies)
-            report(f"order, {count:,} particles", "order large.dump --method averaged-q6 --cutoff 3.51 --threshold 0.391", work)
+            report(
+                f"order, {count:,} particles",
+                "order large.dump --method averaged-q6 --cutoff 3.51 --threshold 0.391",
+                work,
+            )
         for rows in (10**6, 10**7):
             write_series(work, rows)
             report(f"fit, 4 series of {rows:,} rows", "fit fit.toml", work)

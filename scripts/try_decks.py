@@ -89,7 +89,7 @@ def attempt(deck: Path, temperature: float, cutoff: float, types: list[int] | No
 def main() -> None:
     examples = Path(sys.argv[1] if len(sys.argv) > 1 else "/usr/share/lammps/examples").resolve()
     os.environ.setdefault("LAMMPS_POTENTIALS", str(examples.parent / "potentials"))
-    present = [(examples / name, *rest) for name, *rest in DECKS if (examples / name).exists()]
+    present = [(examples / case[0], *case[1:]) for case in DECKS if (examples / case[0]).exists()]
     failed = [str(case[0]) for case in present if not attempt(*case)]
     print(f"{len(present)} decks tried; wrong or touched: {failed or 'none'}")
     sys.exit(bool(failed) or not present)

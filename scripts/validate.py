@@ -3,8 +3,8 @@
 
 Usage: scripts/validate.py mw|tip4p-ice DIRECTORY [PICOSECONDS]
 
-mW runs at 215.1 K with the paper's step; its default length resolves the paper's 0.05%. TIP4P/ICE
-runs at 330 K in a small box, where it relaxes fast enough to compare. Runs in DIRECTORY resume.
+Both liquids are warm, so that they relax fast enough to compare: mW at 275 K, where the default length
+resolves the paper's 0.05%, and TIP4P/ICE at 330 K in a small box. Runs in DIRECTORY resume.
 """
 
 import math
@@ -15,15 +15,17 @@ from typing import Any
 
 from common import INPUTS, Settings, mean_and_error, read_series, run, write_window
 
+# `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's.
 CASES: dict[str, dict[str, Any]] = {
     "mw": {
-        "system": {"deck": INPUTS / "mw/in.mw", "temperature": 215.1, "pressure": 0.0},
+        "system": {"deck": INPUTS / "mw/in.mw", "temperature": 275.0, "pressure": 0.0},
         "start": {"configuration": INPUTS / "mw/start/liquid.dump.gz"},
         "order": {"threshold": 0.391},
         "dampings": (100.0, 200.0),
-        "nve": {"steps": 250},
-        "npt": {"steps": 250},
-        "picoseconds": 5000,
+        "nve": {"steps": 50, "volume_moves": 3},
+        "npt": {"steps": 100},
+        "engines": {"lammps": 1, "native": 3},
+        "picoseconds": 150,
     },
     "tip4p-ice": {
         "system": {
@@ -37,24 +39,25 @@ CASES: dict[str, dict[str, Any]] = {
         "dampings": (100.0, 500.0),
         "nve": {"steps": 100, "volume_moves": 4},
         "npt": {"steps": 250},
-        "picoseconds": 1000,
+        "engines": {"lammps": 1},
+        "picoseconds": 400,
     },
 }
 TIMESTEP = 2.0
 Columns = dict[str, list[float]]
 
 
-def ours(case: dict[str, Any], work: Path, scheme: str, steps: int) -> Columns:
+def ours(case: dict[str, Any], work: Path, engine: str, scheme: str, steps: int) -> Columns:
     sampling = {"integrator": scheme, "timestep": TIMESTEP, "cycles": steps // case[scheme]["steps"], **case[scheme]}
     if scheme == "npt":
         sampling["thermostat_damping"], sampling["barostat_damping"] = case["dampings"]
     settings: Settings = {
-        "system": {**case["system"], **case["start"]},
+        "system": {**case["system"], **case["start"], "engine": engine},
         "order": {"method": "averaged-q6", "cutoff": 3.51, **case["order"]},
         "sampling": sampling,
     }
-    print(f"{scheme}: {run(write_window(work / f'{scheme}.toml', settings))['engine']} engine")
-    return read_series(work / scheme)
+    run(write_window(work / f"{engine}-{scheme}.toml", settings))
+    return read_series(work / f"{engine}-{scheme}")
 
 
 def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
@@ -68,7 +71,7 @@ def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
         variables = "".join(f"variable {name} index {value}\n" for name, value in system.get("variables", {}).items())
         styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(("units", "atom_style")))
         (work / "in.plain").write_text(
-            f"{variables}{styles}read_data npt/final.data\n{deck[deck.index('pair_style') :]}"
+            f"{variables}{styles}read_data lammps-npt/final.data\n{deck[deck.index('pair_style') :]}"
             f"neigh_modify every 1 delay 0\ntimestep {TIMESTEP}\nvelocity all create {temperature} 1\n"
             f"fix 1 all npt temp {temperature} {temperature} {thermostat} iso {pressure} {pressure} {barostat}\n"
             f'fix 2 all print 50 "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
@@ -76,7 +79,9 @@ def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
         subprocess.run(["lmp", "-in", "in.plain", "-screen", "none"], cwd=work, check=True)
         (work / "plain.part").rename(result)
     rows = [[float(word) for word in line.split()] for line in result.read_text().splitlines()[1:]]
-    return {name: [row[at] for row in rows] for at, name in enumerate(["trial_temperature", "volume", "potential_energy"])}
+    return {
+        name: [row[at] for row in rows] for at, name in enumerate(["trial_temperature", "volume", "potential_energy"])
+    }
 
 
 def main() -> None:
@@ -85,7 +90,11 @@ def main() -> None:
     case, work = CASES[sys.argv[1]], Path(sys.argv[2]).resolve()
     steps = int(1000 * float(sys.argv[3] if len(sys.argv) > 3 else case["picoseconds"]) / TIMESTEP)
     work.mkdir(parents=True, exist_ok=True)
-    runs = {scheme: ours(case, work, scheme, steps) for scheme in ("npt", "nve")}
+    runs = {
+        f"{engine} {scheme}": ours(case, work, engine, scheme, steps * times)
+        for engine, times in case["engines"].items()
+        for scheme in ("npt", "nve")
+    }
     deviations = []
     for name, values in plain(case, work, steps).items():
         expected, expected_error = mean_and_error(values)
@@ -95,9 +104,11 @@ def main() -> None:
             error = math.hypot(error, expected_error)
             print(f"  {scheme} {mean:.6g}: {100 * (mean / expected - 1):+.3f} ± {100 * error / abs(expected):.3f}%")
             deviations.append(abs(mean - expected) / error)
-    mean, error = mean_and_error([math.exp(-delta) for delta in runs["nve"]["delta_h"]])
-    print(f"nve: <exp(-dH)> = {mean:.4f} ± {error:.4f}")
-    sys.exit(max([*deviations, abs(mean - 1) / error]) > 3.5)
+    for engine in case["engines"]:
+        mean, error = mean_and_error([math.exp(-delta) for delta in runs[f"{engine} nve"]["delta_h"]])
+        print(f"{engine} nve: <exp(-dH)> = {mean:.4f} ± {error:.4f}")
+        deviations.append(abs(mean - 1) / error)
+    sys.exit(max(deviations) > 3.5)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::series::{Correlation, Variance, after, equilibration};
+use super::series::{Correlation, Variance, after, equilibration, memory};
+use super::warnings::short_chains;
 use super::{Count, CountSeries, ParentData, Warnings};
 use crate::error::{Result, refuse};
 
@@ -64,13 +65,19 @@ fn usable_frames(
         all.iter().map(|series| per_frame(series, |count| f64::from(count.size) * count.count)),
         &usable,
     );
-    let share = equilibration(&members, worth).max(equilibration(
-        &select(all.iter().map(|series| series.energies.clone()), &usable),
-        worth,
-    ));
+    let energies = select(all.iter().map(|series| series.energies.clone()), &usable);
+    let share = equilibration(&members, worth).max(equilibration(&energies, worth));
+    let least = memory(&after(&energies, share)).unwrap_or_else(|| {
+        warnings.serious(short_chains("the liquid"));
+        0
+    });
     for frames in &mut usable {
         let dropped = (share * frames.iter().filter(|&&kept| kept).count() as f64) as usize;
-        frames.iter_mut().filter(|kept| **kept).take(dropped).for_each(|kept| *kept = false);
+        frames
+            .iter_mut()
+            .filter(|kept| **kept)
+            .take(dropped.max(least))
+            .for_each(|kept| *kept = false);
     }
     usable
 }

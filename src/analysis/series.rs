@@ -161,7 +161,7 @@ pub fn decay_time(chains: &[&[f64]]) -> usize {
 
 /// Each chain less its leading `share`.
 pub fn after(chains: &[Vec<f64>], share: f64) -> Vec<&[f64]> {
-    chains.iter().map(|chain| &chain[(share * chain.len() as f64) as usize..]).collect()
+    after_at_least(chains, share, 0)
 }
 
 /// The leading share to drop: the least, of up to a half, that leaves nearly the most `worth`.
@@ -170,6 +170,25 @@ pub fn equilibration(chains: &[Vec<f64>], worth: impl Fn(&[&[f64]]) -> f64) -> f
     let tried = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5].map(|share| (share, worth(&after(chains, share))));
     let most = tried.iter().fold(0.0, |most, (_, worth)| worth.max(most));
     tried.iter().find(|(_, worth)| *worth >= 0.7 * most).map_or(0.0, |(share, _)| *share)
+}
+
+/// How many samples each of several chains must drop to forget a start that they may share: the lags
+/// over which they are correlated. `None` if that is most of them. Many short chains from one start
+/// would otherwise pass for many independent samples.
+pub fn memory(chains: &[&[f64]]) -> Option<usize> {
+    if chains.len() < 2 {
+        return Some(0);
+    }
+    let correlation = Correlation::of(chains);
+    let lags = (0.5 * correlation.span) as usize;
+    let left: usize = chains.iter().map(|chain| chain.len().saturating_sub(lags)).sum();
+    (2.0 * left as f64 >= correlation.length).then_some(lags)
+}
+
+/// Each chain less its leading `share`, and less at least `least` samples.
+pub fn after_at_least(chains: &[Vec<f64>], share: f64, least: usize) -> Vec<&[f64]> {
+    let start = |length: usize| ((share * length as f64) as usize).max(least).min(length);
+    chains.iter().map(|chain| &chain[start(chain.len())..]).collect()
 }
 
 #[cfg(test)]

@@ -163,6 +163,22 @@ fn a_start_far_from_equilibrium_is_dropped() {
 }
 
 #[test]
+fn many_walkers_count_only_once_they_outlast_their_memory() {
+    for (walkers, length, is_short) in [(400, 30, true), (16, 1000, false)] {
+        let (mut data, mut random) = (synthetic(1, 400.0, 0.7), random(2));
+        let bias = data.windows[0].bias;
+        let chains = (0..walkers).map(|_| series(bias, length, 0.7, &mut random)).collect();
+        data.windows[0].sizes = Sizes::Chains { chains, discard: None };
+        let found = calibrated(&data).unwrap();
+        assert!(found.windows[0].effective_samples > ENOUGH_SAMPLES);
+        assert!(
+            is_short || found.windows[0].samples < f64::from(walkers) * (length as f64 - SLOW_TIME)
+        );
+        assert_eq!(found.provisional, is_short, "{:?}", found.warnings);
+    }
+}
+
+#[test]
 fn few_samples_are_provisional() {
     let found = calibrated(&synthetic(1, 30.0, 0.4)).unwrap();
     assert!(

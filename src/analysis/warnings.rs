@@ -28,6 +28,9 @@ pub fn check_window(
     if samples < ENOUGH_SAMPLES {
         warnings.serious(format!("{name} has {samples:.0} effective samples, and needs {ENOUGH_SAMPLES}: run it about {:.1} times as long", 1.2 * ENOUGH_SAMPLES / samples));
     }
+    if report.chains_are_short {
+        warnings.serious(short_chains(name));
+    }
     if spread.ln().abs() > 0.15 + 3.0 / samples.sqrt() {
         warnings.serious(format!("{name} spreads {spread:.2} times as far as the fit predicts: it is partly stuck or still drifting, or its spring is not the one that was used"));
     }
@@ -38,6 +41,12 @@ pub fn check_window(
         warnings.note(format!("{name} lost half of its samples to equilibration, and may still be drifting: look at its series in the report"));
     }
     Ok(if spread < 0.6 { spread.powi(-2) } else { 1.0 })
+}
+
+pub fn short_chains(name: &str) -> String {
+    format!(
+        "the walkers of {name} are too short to forget where they started: run each of them for longer"
+    )
 }
 
 /// Whether the windows' mean sizes are as near to the model's as their errors allow.

@@ -5,7 +5,9 @@ use serde::Serialize;
 
 use super::acnt::{Shape, terms};
 use super::likelihood::{Evidence, reach};
-use super::series::{Correlation, Variance, after, decay_time, equilibration};
+use super::series::{
+    Correlation, Variance, after, after_at_least, decay_time, equilibration, memory,
+};
 use super::{SMALLEST_SIZE, Sizes, WindowData};
 use crate::error::{Result, refuse};
 use crate::limits;
@@ -30,6 +32,9 @@ pub struct WindowReport {
     pub fitted_fraction: f64,
     /// This window's part of the barrier's standard error. The parts add in quadrature.
     pub barrier_error: Option<f64>,
+    /// Whether its chains end before they forget where they started.
+    #[serde(skip)]
+    pub chains_are_short: bool,
     /// Sizes, and the free energy that the window measures there, raised to meet the fit.
     #[serde(skip)]
     pub segment: Vec<[f64; 2]>,
@@ -83,7 +88,13 @@ impl<'a> Window<'a> {
                     first.iter().enumerate().step_by(first.len().div_ceil(TRACE_POINTS).max(1));
                 report.trace =
                     thinned.map(|(at, &size)| [at as f64 / first.len() as f64, size]).collect();
-                let kept = after(chains, report.discarded_fraction);
+                let least = if as_in_paper {
+                    Some(0)
+                } else {
+                    memory(&after(chains, report.discarded_fraction))
+                };
+                report.chains_are_short = least.is_none();
+                let kept = after_at_least(chains, report.discarded_fraction, least.unwrap_or(0));
                 let correlation = Correlation::of(&kept);
                 (report.samples, report.fitted_fraction) =
                     (correlation.length, fitted_fraction(&kept));

@@ -96,7 +96,21 @@ fn norm(values: impl Iterator<Item = f64>) -> f64 {
 
 #[test]
 fn the_energy_error_is_of_second_order_and_stages_shrink_it() {
-    let [(model, start, timestep), _] = systems();
+    let [(model, mut start, timestep), _] = systems();
+    // Out of equilibrium, the two terms of Verlet's error can cancel by chance.
+    let system = NativeSystem {
+        model: model.clone(),
+        mass: 1.0,
+        precision: Precision::Double,
+        level: Width::best().1,
+    };
+    let mut engine =
+        system.engine(&dynamics(Integrator::Nve, timestep, 30), &start.frame, Vec::new());
+    let mut random = random(3);
+    for _ in 0..100 {
+        let velocities = thermal(start.images.len(), &mut random);
+        start = engine.trajectory(&start, &velocities, &mut random).unwrap().unwrap().state;
+    }
     let error = |halvings: u32, stages| {
         let dynamics = Dynamics {
             stages,

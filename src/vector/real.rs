@@ -246,8 +246,8 @@ impl Real for f64 {
         at: usize,
     ) {
         let (bits, mut next) = (keep.to_bitmask(), at);
-        for lane in 0..S::f64s::LEN {
-            output[next] = indices[lane];
+        for (lane, &index) in indices[..S::f64s::LEN].iter().enumerate() {
+            output[next] = index;
             next += (bits >> lane & 1) as usize;
         }
     }

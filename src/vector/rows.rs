@@ -72,9 +72,9 @@ impl<R: Real> Rows<R> {
                 store(register, self.0.as_flattened_mut(), k * Lanes::<R, S>::LEN);
             }
         } else {
+            let [x, y, z, w] = columns;
             for lane in 0..Lanes::<R, S>::LEN {
-                self.0[Self::slot::<S>(lane)] =
-                    [columns[0][lane], columns[1][lane], columns[2][lane], columns[3][lane]];
+                self.0[Self::slot::<S>(lane)] = [x[lane], y[lane], z[lane], w[lane]];
             }
         }
         std::hint::black_box(self);

@@ -105,7 +105,7 @@ fn frozen_stuck_and_self_touching_runs_are_diagnosed_and_flag_the_fit() {
     for (name, target) in [("small", 12), ("middle", 20), ("large", 30)] {
         folder.simulate(
             name,
-            &format!("bias.target = {target}; bias.spring = 0.05; sampling.cycles = 1500"),
+            &format!("bias.target = {target}; bias.spring = 0.05; sampling.steps = 4; sampling.cycles = 3000"),
         );
     }
     let fit =

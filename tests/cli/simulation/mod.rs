@@ -133,7 +133,7 @@ impl Estimate {
     #[track_caller]
     fn assert_matches(self, other: Self, sharpness: f64) {
         let error = self.1.hypot(other.1);
-        println!("{self:.5?} against {other:.5?}");
+
         assert!(
             (self.0 - other.0).abs() < 4.0 * error && error < sharpness,
             "{self:?} against {other:?}"

@@ -31,11 +31,11 @@ fn both_schemes_on_both_engines_match_plain_lammps() {
         // Plain dynamics at so long a step would be visibly wrong.
         (
             "nve",
-            "sampling.timestep = 0.013; sampling.steps = 12; sampling.volume_moves = 2; sampling.cycles = 4000",
+            "sampling.timestep = 0.013; sampling.steps = 12; sampling.volume_moves = 3; sampling.cycles = 7000",
         ),
         (
             "npt",
-            "sampling.timestep = 0.003; sampling.steps = 100; sampling.barostat_damping = 0.3; sampling.cycles = 900",
+            "sampling.timestep = 0.003; sampling.steps = 100; sampling.barostat_damping = 0.3; sampling.cycles = 1200",
         ),
     ];
     for (engine, (scheme, settings)) in
@@ -151,7 +151,10 @@ fn every_unit_style_runs_the_same_argon() {
 fn a_rejection_restores_everything_on_any_number_of_ranks() {
     // Long and tilted, so that four ranks stand in a row.
     let deck = DECK.replace("block 0 5 0 5 0 5", "prism 0 16 0 4 0 4 1 1 1");
-    let folder = with_deck(&deck);
+    // `create_atoms` numbers its atoms rank by rank, and a data file's stay as they are.
+    let folder =
+        with_deck(&format!("read_data start.data\n{}", &deck[deck.find("pair_style").unwrap()..]));
+    folder.plain(&format!("{deck}write_data start.data nocoeff\n"));
     for (scheme, pressure) in [("nve", "'none'"), ("npt", "5.0"), ("nve", "5.0")] {
         let changes = format!(
             "system.engine = 'lammps'; system.pressure = {pressure}; sampling.integrator = '{scheme}'; bias.target = 4; bias.spring = 0.3; sampling.cycles = 25"

@@ -65,7 +65,8 @@ fn a_biased_window_resumes_on_two_ranks_and_keeps_its_molecules() {
         let accepted = folder.column(scheme, "accepted");
         assert!(accepted.contains(&0.0) && accepted.contains(&1.0), "{accepted:?}");
         let worst = worst_distance(&folder, &format!("{scheme}/final.data"));
-        assert!(worst < 1e-4, "{scheme}: {worst}");
+        // The barostat stretches each molecule a little after SHAKE has acted, as in plain LAMMPS.
+        assert!(worst < if scheme == "npt" { 1e-3 } else { 1e-5 }, "{scheme}: {worst}");
     }
 }
 
@@ -106,16 +107,17 @@ fn shake_is_kept_and_is_never_called_exact() {
     let folder = water();
     let deck = folder.read("in.tip4p-ice");
     folder.write("in.tip4p-ice", format!("{deck}velocity all create 300 1\nfix 1 all nph iso 1 1 1000\nfix 2 all temp/berendsen 300 300 100\nrun 10\nunfix 1\nunfix hold\n"));
-    let check = folder.check(&format!("{SMALL}; sampling.integrator = 'npt'")).json();
+    let start = format!("{SMALL}; system.configuration = 'start.data'");
+    let check = folder.check(&format!("{start}; sampling.integrator = 'npt'")).json();
     assert!(
         check["kept"].to_string().contains("shake")
             && check["dropped"].to_string().contains("temp/berendsen")
             && check["constraints"] == 192
     );
-    folder.check(&format!("{SMALL}; order.types = 'unset'")).expect(2, &["`types`"]);
+    folder.check(&format!("{start}; order.types = 'unset'")).expect(2, &["`types`"]);
     folder
         .write("in.tip4p-ice", deck.replace("b 1 a 1", "b 1"))
-        .check(SMALL)
+        .check(&start)
         .expect(2, &["not exact with `fix shake`"]);
 }
 
