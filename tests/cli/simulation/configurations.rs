@@ -89,6 +89,6 @@ fn charges_and_groups_survive_new_atoms() {
         pair_style lj/cut/coul/cut 2\npair_coeff * * 1 1\ngroup free type 1\nfix 1 free nve\n";
     let folder = with_deck(&deck.replace("ATOMS", ""));
     folder.write("two.xyz", "3\nLattice=\"6 0 0 0 6 0 0 0 6\"\n1 1 1 1\n2 2 1 1\n2 5 4 4\n");
-    let check = folder.check("system.configuration = 'two.xyz'; system.pressure = 'none'; order.cutoff = 5.5; order.method = 'solid-bonds'; order.min_bonds = 6").json();
+    let check = folder.check("system.configuration = 'two.xyz'; system.pressure = 'none'; order.cutoff = 5.5; order.method = 'solid-bonds'; order.min_bonds = 50").json();
     assert_eq!((number(&check["starting_energy"]), number(&check["frozen_atoms"])), (-0.25, 2.0));
 }

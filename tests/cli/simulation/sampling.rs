@@ -35,7 +35,7 @@ fn both_schemes_on_both_engines_match_plain_lammps() {
         ),
         (
             "npt",
-            "sampling.timestep = 0.003; sampling.steps = 100; sampling.barostat_damping = 0.3; sampling.cycles = 1200",
+            "sampling.timestep = 0.003; sampling.steps = 100; sampling.barostat_damping = 0.3; sampling.cycles = 3000",
         ),
     ];
     for (engine, (scheme, settings)) in
