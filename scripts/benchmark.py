@@ -25,7 +25,7 @@ from pathlib import Path
 from common import INPUTS, Settings, program, write_window
 
 # The window, the neighbour skins to try in plain LAMMPS, and the trajectories that it is timed over.
-MODELS = {"mw": ("n70", [0.6, 1.0], 1), "wca": ("n185", [0.2, 0.3, 0.4], 3)}
+MODELS = {"mw": ("n70", [0.6, 1.0, 1.4], 2), "wca": ("n185", [0.2, 0.3, 0.4], 5)}
 Timer = Callable[[], float]
 
 
@@ -103,6 +103,7 @@ def compare(title: str, timers: dict[str, Timer], rounds: int, atoms: int) -> No
 
 def windows(work: Path, rounds: int) -> None:
     widths = [width for width in ("avx512", "avx2", "neon") if has_width(work, width)]
+    shutil.copy(INPUTS / "mw/mw.sw", work)
     for model, (_, skins, trajectories) in MODELS.items():
         run_window(work, paper_window(model, "nve"), 1)
         shutil.copy(work / "window/final.data", work / f"{model}.data")

@@ -33,11 +33,13 @@ DECKS = [
     ("vashishta/in.vashishta.inp", 300.0, 3.0, None),
     ("tersoff/in.tersoff", 1800.0, 3.0, None),
     ("streitz/in.streitz.wolf", 300.0, 3.0, None),
-    ("hugoniostat/in.hugoniostat", 100.0, 4.5, None),
+    ("hugoniostat/in.hugoniostat", 0.1, 1.3, None),
     ("gcmc/in.gcmc.lj", 2.0, 1.5, None),
     ("crack/in.crack", 0.01, 1.5, None),
     ("shear/in.shear", 300.0, 3.0, None),
     ("PACKAGES/basal/in.basal", 300.0, 3.5, None),
+    ("PACKAGES/orient_eco/in.orient_eco", 750.0, 3.0, None),
+    ("PACKAGES/phonon/3-3D-FCC-Cu-EAM/in.EAM3D", 300.0, 3.0, None),
     ("PACKAGES/entropy/in.entropy", 350.0, 5.0, None),
     ("PACKAGES/cauchy/in.cauchystat", 600.0, 3.0, None),
 ]
@@ -56,7 +58,9 @@ def plain_energy(deck: Path, work: Path) -> float:
     copy = work / "copy"
     shutil.copytree(deck.parent, copy, ignore_dangling_symlinks=True)
     for path in [copy / deck.name, *copy.glob("*.mod")]:
-        path.write_text(re.sub(r"(?m)^\s*run\s.*$", "run 0", path.read_text()))
+        # With no steps, a printed result may divide by zero.
+        silent = re.sub(r"(?m)^\s*print\s.*$", "", path.read_text())
+        path.write_text(re.sub(r"(?m)^\s*run\s.*$", "run 0", silent))
     text = (copy / deck.name).read_text()
     text += '\nthermo_style custom step temp pe\nthermo_modify norm no\nrun 0\nprint "ENERGY $(pe)"\n'
     (copy / deck.name).write_text(text)
