@@ -109,8 +109,9 @@ fn read_plumed(
     source: &SeriesSource,
     warnings: &mut Warnings,
 ) -> Result<Vec<f64>> {
-    let biases: Vec<usize> =
-        (0..table.width()).filter(|&column| table.names()[column].ends_with(".bias")).collect();
+    let biases: Vec<usize> = (0..table.names().len())
+        .filter(|&column| table.names()[column].ends_with(".bias"))
+        .collect();
     if biases.len() > BIAS_COLUMNS {
         return Err(table.file_error(format!(
             "there are more than {BIAS_COLUMNS} biases, and a window has one"

@@ -142,6 +142,8 @@ fn a_plumed_file_loses_its_overlap_and_its_bias_checks_the_spring() {
         .expect(2, &["disagrees", "spring = 0.0437"]);
     fit_edited(&folder, &[colvar, thermal, ("target = 35", "target = 37")])
         .expect(2, &["disagrees"]);
+    folder.write("COLVAR", "#! FIELDS\n0 31\n1 31\n");
+    fit_edited(&folder, &[("\"n35.csv\"", "\"COLVAR\"")]).expect(2, &["stuck at size 31"]);
 }
 
 #[test]
