@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-#[derive(Debug, Clone, thiserror::Error)]
+#[derive(Debug, Clone, thiserror::Error, serde::Serialize, serde::Deserialize)]
 pub enum Error {
     /// The user can mend this by changing an input.
     #[error("{0}")]
@@ -14,6 +14,9 @@ pub enum Error {
     /// The data are valid, but the free energy has no maximum.
     #[error("{0}")]
     NoBarrier(String),
+    /// A signal or the time limit came while a state was being prepared.
+    #[error("stopped while preparing; run the same command to go on")]
+    Interrupted,
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -33,6 +36,7 @@ impl Error {
             Self::Input(message) => Self::Input(format!("{place}: {message}")),
             Self::Failure(message) => Self::Failure(format!("{place}: {message}")),
             Self::NoBarrier(message) => Self::NoBarrier(format!("{place}: {message}")),
+            Self::Interrupted => Self::Interrupted,
         }
     }
 }

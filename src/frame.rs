@@ -93,6 +93,16 @@ impl Cell {
             && positive(&self.volume())
     }
 
+    /// The same lattice of images, with no tilt above half a box length, as LAMMPS wants.
+    pub fn least_tilted(&self) -> Self {
+        let ([lx, ly, _], [xy, xz, yz]) = (self.matrix().diagonal, self.tilt);
+        let excess = |tilt: f64, length: f64| {
+            if tilt.abs() > 0.5 * length { (tilt / length).round() } else { 0.0 }
+        };
+        let (xz, yz) = (xz - excess(yz, ly) * xy, yz - excess(yz, ly) * ly);
+        Self { tilt: [xy - excess(xy, lx) * lx, xz - excess(xz, lx) * lx, yz], ..*self }
+    }
+
     /// Scales every length about the origin.
     pub fn scaled(&self, factor: f64) -> Self {
         let scale = |values: Vector3| values.map(|value| value * factor);

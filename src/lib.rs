@@ -8,6 +8,9 @@
 
 mod analysis;
 mod bias;
+mod bulk;
+#[cfg(feature = "lammps")]
+mod campaign;
 mod cli;
 mod config;
 mod engine;
@@ -22,6 +25,7 @@ mod hmc;
 mod job;
 #[cfg(feature = "lammps")]
 mod lammps;
+mod lattice;
 mod limits;
 mod native;
 mod neighbors;
@@ -31,6 +35,8 @@ mod random;
 mod ranks;
 mod report;
 mod samples;
+mod schedule;
+mod seeding;
 mod store;
 #[cfg(feature = "lammps")]
 mod system;

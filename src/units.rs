@@ -45,3 +45,8 @@ impl Units {
         UnitNames { length, time, energy, temperature, pressure }
     }
 }
+
+/// To so many significant digits, so that a chosen setting reads well and can be typed in again.
+pub fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.0$e}", digits - 1).parse().unwrap_or(value)
+}

@@ -40,6 +40,8 @@ pub struct Fit {
     pub glue_size: Option<u64>,
     /// The parent phase's part of the barrier's standard error.
     pub glue_error: Option<f64>,
+    /// The p-value of the windows' mean sizes under the fit; `None` with fewer than three windows.
+    pub goodness_of_fit: Option<f64>,
     pub delta_mu: f64,
     pub intervals: Intervals,
     pub provisional: bool,
@@ -49,6 +51,9 @@ pub struct Fit {
     pub profile: Vec<ProfilePoint>,
     #[serde(skip)]
     pub parent_points: Vec<[f64; 2]>,
+    /// Whether a nucleus in the unbiased run passed the critical size.
+    #[serde(skip)]
+    pub parent_transformed: bool,
 }
 
 /// The barrier is measured from `foot`, where the shape is pinned.
@@ -187,7 +192,7 @@ pub fn fit(data: &Data, driving_force: f64, intervals: Intervals) -> Result<Fit>
         .zip(&evidence)
         .map(|(window, evidence)| warnings::check_window(window, evidence, &shape, &mut warnings))
         .collect::<Result<_>>()?;
-    warnings::check_agreement(&windows, &evidence, &shape, &mut warnings);
+    let goodness_of_fit = warnings::check_agreement(&windows, &evidence, &shape, &mut warnings);
 
     let no_barrier = || {
         Error::NoBarrier(format!(
@@ -228,6 +233,7 @@ pub fn fit(data: &Data, driving_force: f64, intervals: Intervals) -> Result<Fit>
     let report = |(window, part): (&Window, &f64)| WindowReport {
         barrier_error: barrier.map(|_| part.sqrt()),
         segment: window.segment(&shape, g0),
+        histogram: window.histogram(&shape),
         ..window.report.clone()
     };
     Ok(Fit {
@@ -244,12 +250,14 @@ pub fn fit(data: &Data, driving_force: f64, intervals: Intervals) -> Result<Fit>
         g2: shape.theta.x,
         glue_size: glue.as_ref().map(|glue| glue.size as u64),
         glue_error: glue.as_ref().map(|glue| glue.variance.value.sqrt()),
+        goodness_of_fit,
         delta_mu: driving_force,
         intervals,
         provisional: warnings.any_serious,
         warnings: warnings.all,
         windows: fitted.windows.iter().zip(&errors.parts).map(report).collect(),
         profile: fitted.profile(&top, &errors, g0),
+        parent_transformed: glue.as_ref().is_some_and(|glue| glue.transformed),
         parent_points: glue.map(|glue| glue.points).unwrap_or_default(),
     })
 }

@@ -18,6 +18,8 @@ pub struct Glue {
     pub variance: Variance,
     /// Each size that was seen, and its free energy.
     pub points: Vec<[f64; 2]>,
+    /// Whether a nucleus passed the critical size.
+    pub transformed: bool,
 }
 
 fn per_frame(series: &CountSeries, value: impl Fn(&Count) -> f64) -> Vec<f64> {
@@ -167,5 +169,6 @@ pub fn glue(data: &ParentData, critical_size: f64, warnings: &mut Warnings) -> R
             variance.value.sqrt()
         ));
     }
-    Ok(Glue { size, free_energy, variance, points })
+    let transformed = matches!(data, ParentData::Series(all) if all.iter().any(|series| metastable_frames(series, critical_size).contains(&false)));
+    Ok(Glue { size, free_energy, variance, points, transformed })
 }

@@ -2,10 +2,13 @@
 
 mod acnt;
 mod barrier;
+mod committor;
 mod glue;
 mod likelihood;
 mod paper;
 mod series;
+#[cfg(test)]
+pub mod synthetic;
 #[cfg(test)]
 mod tests;
 mod warnings;
@@ -16,7 +19,8 @@ use serde::Serialize;
 use crate::bias::Bias;
 pub use acnt::plan;
 pub use barrier::{Fit, ProfilePoint, fit};
-pub use window::describe;
+pub use committor::{Committor, Fate};
+pub use window::{WindowReport, describe};
 
 /// Sizes up to this are left out of the fit. There a frame holds many clusters of each size, and the
 /// largest one's distribution is not the free energy's.

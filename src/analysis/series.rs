@@ -173,8 +173,8 @@ pub fn equilibration(chains: &[Vec<f64>], worth: impl Fn(&[&[f64]]) -> f64) -> f
 }
 
 /// How many samples each of several chains must drop to forget a start that they may share: the lags
-/// over which they are correlated. `None` if that is most of them. Many short chains from one start
-/// would otherwise pass for many independent samples.
+/// over which they are correlated. `None` if that is over a quarter of them, since a drift that fills
+/// the chains seems to end after a third. They would then pass for many independent samples.
 pub fn memory(chains: &[&[f64]]) -> Option<usize> {
     if chains.len() < 2 {
         return Some(0);
@@ -182,7 +182,7 @@ pub fn memory(chains: &[&[f64]]) -> Option<usize> {
     let correlation = Correlation::of(chains);
     let lags = (0.5 * correlation.span) as usize;
     let left: usize = chains.iter().map(|chain| chain.len().saturating_sub(lags)).sum();
-    (2.0 * left as f64 >= correlation.length).then_some(lags)
+    (left as f64 >= 0.75 * correlation.length).then_some(lags)
 }
 
 /// Each chain less its leading `share`, and less at least `least` samples.

@@ -1,60 +1,23 @@
 use nalgebra::Vector2;
 use rand::RngExt;
-use rand_distr::{Poisson, StandardNormal};
-use statrs::distribution::{ContinuousCDF, Normal};
+use rand_distr::StandardNormal;
 
 use super::acnt::Shape;
+use super::synthetic::{self, BARRIER, CRITICAL_SIZE, G0, SHAPE, SLOW_TIME};
 use super::*;
 use crate::error::Error;
 use crate::random::Random;
 use crate::testing::random;
 
-/// Row IV of the paper's Table II.
-const SHAPE: Shape = Shape { driving_force: 0.62478, theta: Vector2::new(4.29, -3.47) };
-const G0: f64 = 7.54;
-const BARRIER: f64 = 22.370_38;
-const CRITICAL_SIZE: f64 = 70.4077;
-const SLOW_TIME: f64 = 20.0;
-
-/// A slow signal plus fast noise, mapped onto the window's exact distribution.
+/// From equilibrium.
 fn series(bias: Bias, length: usize, fast_share: f64, random: &mut Random) -> Vec<f64> {
-    let weights: Vec<f64> =
-        (1..300).map(|size| (-SHAPE.at(size.into()) - bias.energy(size.into())).exp()).collect();
-    let (total, mut sum) = (weights.iter().sum::<f64>(), 0.0);
-    let edge = |weight: &f64| {
-        sum += weight / total;
-        Normal::standard().inverse_cdf(f64::min(sum, 1.0))
-    };
-    let edges: Vec<f64> = weights.iter().map(edge).collect();
-    let mut normal = || random.sample::<f64, _>(StandardNormal);
-    let (memory, mut slow) = ((-1.0 / SLOW_TIME).exp(), normal());
-    let mut next = || {
-        slow = memory * slow + (1.0 - memory * memory).sqrt() * normal();
-        let value = (1.0 - fast_share).sqrt() * slow + fast_share.sqrt() * normal();
-        1.0 + edges.partition_point(|&edge| edge < value) as f64
-    };
-    (0..length).map(|_| next()).collect()
+    synthetic::series(bias, length, fast_share, &mut random.sample(StandardNormal), random)
 }
 
-/// Clusters that each live for five frames.
 fn parent(frames: u32, random: &mut Random) -> CountSeries {
-    let mut counts = Vec::new();
-    for life in 0..frames / 5 {
-        let mut draw = |size: u32| {
-            random.sample(Poisson::new(2000.0 * (-SHAPE.at(size.into()) - G0).exp()).unwrap())
-        };
-        let clusters: Vec<(u32, f64)> = (1..=6).map(|size| (size, draw(size))).collect();
-        let rest =
-            2000.0 - clusters.iter().map(|&(size, count)| f64::from(size) * count).sum::<f64>();
-        for frame in 5 * life..5 * life + 5 {
-            counts.extend([(0, rest)].iter().chain(&clusters).map(|&(size, count)| Count {
-                frame,
-                size,
-                count,
-            }));
-        }
-    }
-    CountSeries { counts, energies: Vec::new() }
+    let mut series = CountSeries::default();
+    synthetic::extend_parent(&mut series, frames, random);
+    series
 }
 
 fn synthetic(seed: u64, effective_samples: f64, fast_share: f64) -> Data {

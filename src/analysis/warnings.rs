@@ -49,13 +49,13 @@ pub fn short_chains(name: &str) -> String {
     )
 }
 
-/// Whether the windows' mean sizes are as near to the model's as their errors allow.
+/// The chance that the windows' mean sizes lie this far from the model's by their errors alone.
 pub fn check_agreement(
     windows: &[Window],
     evidence: &[Evidence],
     shape: &Shape,
     warnings: &mut Warnings,
-) {
+) -> Option<f64> {
     let residual = |(window, evidence): (&Window, &Evidence)| {
         let model = evidence.predict(shape);
         window.report.effective_samples * (window.fitted_moments().0 - model.mean_size).powi(2)
@@ -63,7 +63,8 @@ pub fn check_agreement(
     };
     let chi_squared: f64 = windows.iter().zip(evidence).map(residual).sum();
     let Ok(distribution) = ChiSquared::new(windows.len() as f64 - 2.0) else {
-        return warnings.serious("with fewer than three windows, nothing checks the fitted shape: add the windows that `plan` gives".into());
+        warnings.serious("with fewer than three windows, nothing checks the fitted shape: add the windows that `plan` gives".into());
+        return None;
     };
     let chance = distribution.sf(chi_squared);
     if chance < 1e-3 {
@@ -73,6 +74,7 @@ pub fn check_agreement(
         );
         if chance < 1e-6 { warnings.serious(warning) } else { warnings.note(warning) }
     }
+    Some(chance)
 }
 
 pub fn check_placement(windows: &[Window], critical_size: f64, warnings: &mut Warnings) {

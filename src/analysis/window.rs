@@ -1,5 +1,7 @@
 //! One window's samples: which to keep, what they are worth, and their part of an error.
 
+use std::collections::BTreeMap;
+
 use nalgebra::Vector2;
 use serde::Serialize;
 
@@ -38,7 +40,10 @@ pub struct WindowReport {
     /// Sizes, and the free energy that the window measures there, raised to meet the fit.
     #[serde(skip)]
     pub segment: Vec<[f64; 2]>,
-    /// The first chain, thinned: the share of the run, and the size.
+    /// Sizes, the share of the fitted samples at each, and the share that the fit predicts.
+    #[serde(skip)]
+    pub histogram: Vec<[f64; 3]>,
+    /// The longest chain, thinned: the share of the run, and the size.
     #[serde(skip)]
     pub trace: Vec<[f64; 2]>,
 }
@@ -83,11 +88,12 @@ impl<'a> Window<'a> {
                 report.discarded_fraction = discard
                     .or(as_in_paper.then_some(PAPER_DISCARD))
                     .unwrap_or_else(|| equilibration(chains, worth));
-                let first = chains.first().map_or(&[][..], Vec::as_slice);
+                let longest =
+                    chains.iter().max_by_key(|chain| chain.len()).map_or(&[][..], Vec::as_slice);
                 let thinned =
-                    first.iter().enumerate().step_by(first.len().div_ceil(TRACE_POINTS).max(1));
+                    longest.iter().enumerate().step_by(longest.len().div_ceil(TRACE_POINTS).max(1));
                 report.trace =
-                    thinned.map(|(at, &size)| [at as f64 / first.len() as f64, size]).collect();
+                    thinned.map(|(at, &size)| [at as f64 / longest.len() as f64, size]).collect();
                 let least = if as_in_paper {
                     Some(0)
                 } else {
@@ -200,12 +206,38 @@ impl<'a> Window<'a> {
         correlation.variance_of_mean().times(evidence.weight.powi(2))
     }
 
-    /// −ln P(n) − U(n), at the whole sizes that hold at least a hundredth of the commonest's count.
-    pub fn segment(&self, shape: &Shape, g0: f64) -> Vec<[f64; 2]> {
-        let mut counts = std::collections::BTreeMap::<u64, f64>::new();
+    fn whole_counts(&self) -> BTreeMap<u64, f64> {
+        let mut counts = BTreeMap::<u64, f64>::new();
         for (size, count) in self.fitted(1) {
             *counts.entry((size + 0.5) as u64).or_default() += count;
         }
+        counts
+    }
+
+    pub fn histogram(&self, shape: &Shape) -> Vec<[f64; 3]> {
+        let (counts, (mean, variance)) = (self.whole_counts(), self.fitted_moments());
+        let energy = |size: f64| shape.at(size) + self.data.bias.energy(size);
+        let reach = 5.0 * variance.sqrt() + 1.0;
+        let sizes = (mean - reach).max(SMALLEST_SIZE + 1.0) as u64..=(mean + reach) as u64;
+        let rows: Vec<[f64; 3]> = sizes
+            .map(|size| {
+                [
+                    size as f64,
+                    counts.get(&size).copied().unwrap_or(0.0),
+                    (energy(mean) - energy(size as f64)).min(300.0).exp(),
+                ]
+            })
+            .collect();
+        let (seen, predicted) =
+            (counts.values().sum::<f64>(), rows.iter().map(|row| row[2]).sum::<f64>());
+        rows.into_iter()
+            .map(|[size, count, weight]| [size, count / seen, weight / predicted])
+            .collect()
+    }
+
+    /// −ln P(n) − U(n), at the whole sizes that hold at least a hundredth of the commonest's count.
+    pub fn segment(&self, shape: &Shape, g0: f64) -> Vec<[f64; 2]> {
+        let mut counts = self.whole_counts();
         let commonest = counts.values().fold(0.0, |most, count| count.max(most));
         counts.retain(|_, count| *count >= 0.01 * commonest);
         let measured = |size: u64, count: f64| -count.ln() - self.data.bias.energy(size as f64);

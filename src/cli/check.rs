@@ -4,14 +4,18 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::{Output, parallel};
-use crate::config::read_window;
+use crate::campaign;
+use crate::config::{Job, read_job};
 use crate::engine::Team;
 use crate::error::Result;
-use crate::job::{self, Check};
+use crate::job::{self, Check, Start};
 
 pub fn run(file: &Path, output: Output) -> Result<u8> {
     parallel::on_all_ranks(std::convert::identity, |world| {
-        let check = job::check(world, &read_window(file)?)?;
+        let check = match read_job(file)? {
+            Job::Window(settings) => job::check(world, Start::fresh(world, &settings, &|| false)?)?,
+            Job::Campaign(settings) => campaign::check(world, &settings)?,
+        };
         if world.is_first() {
             output.print(&check, || describe(&check))?;
         }

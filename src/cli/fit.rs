@@ -7,11 +7,12 @@ use super::{Output, PendingFile, positive};
 use crate::analysis::{self, Intervals};
 use crate::config::read_fit;
 use crate::error::{Result, refuse};
+use crate::store::campaign::{Ledger, is_campaign};
 use crate::{report, samples};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Window directories, a directory that holds them, or one TOML file that lists data
+    /// A campaign's directory, window directories, a directory that holds them, or one TOML file that lists data
     #[arg(required = true, value_name = "DIR|FIT.toml")]
     inputs: Vec<PathBuf>,
     /// The driving force per counted particle, in kT
@@ -42,7 +43,16 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
                 .iter()
                 .flat_map(|run| crate::store::RESULTS.map(|name| run.join(name)))
                 .collect();
-            (samples::from_directories(directories)?, None, files)
+            let campaign = directories
+                .iter()
+                .find(|directory| is_campaign(directory))
+                .map(|directory| Ledger::read(directory))
+                .transpose()?;
+            (
+                samples::from_directories(directories)?,
+                campaign.map(|ledger| ledger.settings.campaign.delta_mu),
+                files,
+            )
         }
     };
     let Some(delta_mu) = arguments.delta_mu.or(delta_mu) else {
@@ -54,7 +64,7 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
     let page = arguments
         .report
         .as_ref()
-        .map(|path| report::page(&fit).map(|page| (path, page)))
+        .map(|path| report::page(&fit, None).map(|page| (path, page)))
         .transpose()?;
     for (path, text) in page
         .into_iter()

@@ -26,7 +26,6 @@ use crate::error::{Error, Result};
 use files::PendingFile;
 
 /// The exit status of a run that stopped early and can resume.
-#[cfg(feature = "lammps")]
 const STOPPED: u8 = 75;
 
 /// Nucleation barriers by variational umbrella seeding, on LAMMPS.
@@ -48,7 +47,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run or resume a window
+    /// Run or resume a campaign, or one window
     Run {
         file: PathBuf,
         /// For this invocation: seconds, MM:SS, HH:MM:SS or D-HH:MM:SS
@@ -65,7 +64,7 @@ enum Command {
     Order(order::Arguments),
     /// Give the four windows' targets and springs
     Plan(plan::Arguments),
-    /// Fit the barrier to window directories, or to the data that a TOML file lists
+    /// Fit the barrier to a campaign, to window directories, or to the data that a TOML file lists
     Fit(fit::Arguments),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
@@ -124,6 +123,7 @@ fn report_error(error: &Error) -> u8 {
         Error::Failure(_) => 1,
         Error::Input(_) => 2,
         Error::NoBarrier(_) => 3,
+        Error::Interrupted => STOPPED,
     }
 }
 
@@ -166,10 +166,11 @@ pub fn main() -> ExitCode {
         #[cfg(feature = "lammps")]
         Command::Check { file } => check::run(&file, output),
         #[cfg(not(feature = "lammps"))]
-        Command::Run { file, .. } | Command::Check { file } => crate::config::read_window(&file)
-            .and(Err(Error::Input(
+        Command::Run { file, .. } | Command::Check { file } => {
+            crate::config::read_job(&file).and(Err(Error::Input(
                 "this vus-lammps was built without LAMMPS, and cannot simulate".into(),
-            ))),
+            )))
+        }
         Command::Init(arguments) => init::run(arguments, output),
         Command::Status(arguments) => status::run(&arguments, output),
         Command::Order(arguments) => order::run(arguments, output),

@@ -1,80 +1,104 @@
-//! `run`: runs or resumes a window.
+//! `run`: runs or resumes a campaign, or one window.
 
 use std::cell::Cell;
 use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 
 use super::{Output, STOPPED, parallel};
-use crate::config::read_window;
-use crate::engine::Team;
+use crate::campaign::{self, Outcome};
+use crate::config::{Job, read_job};
+use crate::engine::{CampaignSettings, Settings, Team};
 use crate::error::{Error, Result};
-use crate::job;
-use crate::store::{self, Progress};
+use crate::job::{self, Suspect};
+use crate::ranks::Ranks;
+use crate::report;
+use crate::store::Progress;
+use crate::store::campaign::REPORT;
 use crate::window::{Control, Update};
 
 const LOG_INTERVAL: Duration = Duration::from_secs(60);
 
 pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Result<u8> {
     let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
-    let stop = catch_signals()?;
-    // The cycle that a fatal error of LAMMPS is to be blamed on; 0 for none.
-    let (fragile, cycle) = (Cell::new(false), Arc::new(AtomicU64::new(0)));
-    let directory = Arc::new(std::sync::OnceLock::<PathBuf>::new());
-    let explain = {
-        let (cycle, directory) = (cycle.clone(), directory.clone());
-        move |error: Error| match (cycle.load(Ordering::Relaxed), directory.get()) {
-            (cycle @ 1.., Some(directory))
-                if error.to_string().starts_with("LAMMPS")
-                    && store::record_blow_up(directory, cycle).is_ok() =>
-            {
-                Error::Failure(format!(
-                    "the trajectory of cycle {cycle} blew up. {error}\nRun the same command to resume: that trajectory then counts as rejected. If this recurs, start again with a shorter time step"
-                ))
-            }
-            _ => error,
-        }
+    let (stop, suspect) = (catch_signals()?, Suspect::default());
+    let control = Control { stop: &stop, deadline, update: &|_| {}, announces: true };
+    let blamed = suspect.clone();
+    parallel::on_all_ranks(
+        move |error| blamed.explain(error),
+        |world| {
+            let is_finished = match read_job(&file)? {
+                Job::Window(settings) => run_window(world, &settings, &control, &suspect, output)?,
+                Job::Campaign(settings) => {
+                    let (is_finished, outcome) =
+                        campaign::run(world, &settings, &control, &suspect)?;
+                    outcome.iter().try_for_each(|outcome| {
+                        output.print(outcome, || describe(outcome, &settings))
+                    })?;
+                    is_finished
+                }
+            };
+            Ok(if is_finished { 0 } else { STOPPED })
+        },
+    )
+}
+
+fn run_window(
+    world: &Ranks,
+    settings: &Settings,
+    control: &Control,
+    suspect: &Suspect,
+    output: Output,
+) -> Result<bool> {
+    let display = world.is_first().then(|| Display::new(settings.sampling.cycles));
+    let update = |update: &Update| display.iter().for_each(|display| display.show(update));
+    let summary = job::run(world, settings, &Control { update: &update, ..*control }, suspect)?;
+    drop(display);
+    let is_finished = summary.state == Progress::Finished;
+    if world.is_first() {
+        summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        let next = if is_finished { "finished" } else { "stopped; run the same command to resume" };
+        let (done, directory) = (summary.cycles, settings.output.directory.display());
+        log::info!(
+            "{directory}: {done} of {} cycles, acceptance {:.2}, size {}; {next}",
+            settings.sampling.cycles,
+            summary.acceptance,
+            summary.size
+        );
+        output.print(&summary, String::new)?;
+    }
+    Ok(is_finished)
+}
+
+fn describe(outcome: &Outcome, settings: &CampaignSettings) -> String {
+    let result = match (&outcome.fit, &outcome.seeding) {
+        (Some(fit), _) => format!(
+            "{}\nThe report is {}.\n",
+            report::text(fit),
+            settings.output.directory.join(REPORT).display()
+        ),
+        (None, Some(seeding)) => format!("Seeding: {}.\n", seeding.describe()),
+        (None, None) => String::new(),
     };
-    parallel::on_all_ranks(explain, |world| {
-        let settings = read_window(&file)?;
-        directory.get_or_init(|| settings.output.directory.clone());
-        let display = world.is_first().then(|| Display::new(settings.sampling.cycles));
-        let update = |update: &Update| {
-            cycle.store(if fragile.get() { update.started } else { 0 }, Ordering::Relaxed);
-            display.iter().for_each(|display| display.show(update));
-        };
-        let started = |survives_blow_ups: bool| {
-            fragile.set(!survives_blow_ups);
-            cycle.store(0, Ordering::Relaxed);
-        };
-        let summary = job::run(
-            world,
-            &settings,
-            &Control { stop: &stop, deadline, update: &update },
-            &started,
-        )?;
-        drop(display);
-        let is_finished = summary.state == Progress::Finished;
-        if world.is_first() {
-            summary.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-            let next =
-                if is_finished { "finished" } else { "stopped; run the same command to resume" };
-            let (done, directory) = (summary.cycles, settings.output.directory.display());
-            log::info!(
-                "{directory}: {done} of {} cycles, acceptance {:.2}, size {}; {next}",
-                settings.sampling.cycles,
-                summary.acceptance,
-                summary.size
-            );
-            output.print(&summary, String::new)?;
+    let is_spent =
+        settings.campaign.core_hours.is_some_and(|hours| outcome.core_hours >= 0.98 * hours);
+    let next = match () {
+        () if !outcome.finished => "Stopped; run the same command to resume.",
+        () if outcome.reached_precision => "Finished.",
+        () if is_spent => {
+            "That is all of `core_hours`: raise it, and run the same command to go on."
         }
-        Ok(if is_finished { 0 } else { STOPPED })
-    })
+        () if outcome.fit.is_none() => {
+            "For the barrier, remove `seeding_only` and run the same command."
+        }
+        () => "More samples did not clear the warnings, so the result stays provisional.",
+    };
+    format!("{result}It has taken {}. {next}\n", report::core_time(outcome.core_hours))
 }
 
 /// The first signal asks for a clean stop. A second Ctrl-C ends the process, which loses only the

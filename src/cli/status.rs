@@ -6,14 +6,17 @@ use serde::Serialize;
 
 use super::{Output, positive};
 use crate::analysis::{self, Fit, Intervals};
-use crate::engine::EngineChoice;
+use crate::engine::{ENDLESS, EngineChoice};
 use crate::error::{Result, refuse};
+use crate::report::SeedingResult;
+use crate::schedule::{Advice, Standing};
+use crate::store::campaign::{Ledger, Stage, is_campaign, read_fates};
 use crate::store::{self, Progress};
 use crate::{report, samples};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A window's directory, or a directory that holds several
+    /// A campaign's or a window's directory, or a directory that holds several windows
     directory: PathBuf,
     /// With this, the windows are fitted as far as they have come
     #[arg(long, value_parser = positive, allow_negative_numbers = true)]
@@ -24,9 +27,10 @@ pub struct Arguments {
 struct Window {
     directory: String,
     state: Progress,
-    /// Of the first walker.
+    /// Of the first walker; in a campaign, of all.
     cycles: u64,
-    cycles_requested: u64,
+    /// `None` in a campaign.
+    cycles_requested: Option<u64>,
     walkers: usize,
     engine: EngineChoice,
     acceptance: f64,
@@ -47,22 +51,70 @@ struct Status<'a> {
     only: Option<&'a Window>,
     windows: &'a [Window],
     estimate: Option<Fit>,
+    #[serde(flatten)]
+    campaign: Option<Campaign>,
+}
+
+#[derive(Serialize)]
+struct Campaign {
+    state: Progress,
+    stage: Stage,
+    seeding: Option<SeedingResult>,
+    core_hours: f64,
+    /// To reach the campaign's precision; `None` before there is an estimate.
+    core_hours_left: Option<f64>,
+}
+
+/// With the estimate so far.
+fn campaign(
+    directory: &Path,
+    ledger: &mut Ledger,
+    delta_mu: Option<f64>,
+) -> Result<(Campaign, Option<Fit>)> {
+    let is_running = store::is_locked(directory);
+    let goal = &mut ledger.settings.campaign;
+    goal.delta_mu = delta_mu.unwrap_or(goal.delta_mu);
+    let survey = samples::survey(directory, ledger)?;
+    let (fit, advice) = Standing::of(ledger, &survey).review();
+    let core_hours_left = match (&fit, advice) {
+        (Some(_), Ok(Advice::Sample(wanted))) => {
+            Some(ledger.core_hours_left(&survey.cycles, &wanted))
+        }
+        (Some(_), Ok(Advice::Finish)) => Some(0.0),
+        _ => None,
+    };
+    let campaign = Campaign {
+        state: if is_running {
+            Progress::Running
+        } else if ledger.is_finished {
+            Progress::Finished
+        } else {
+            Progress::Stopped
+        },
+        stage: ledger.stage,
+        seeding: SeedingResult::of(read_fates(directory)?.fates, ledger.settings.campaign.delta_mu),
+        core_hours: ledger.core_hours.total(),
+        core_hours_left,
+    };
+    Ok((campaign, fit))
 }
 
 fn window(directory: &Path) -> Result<Window> {
     // Asked first, so that a job that ends meanwhile is not taken for a killed one.
-    let is_running = store::is_locked(directory);
+    let is_running =
+        store::walker_directories(directory).iter().any(|walker| store::is_locked(walker));
     let run = samples::read_run(directory)?;
     let (summary, described) = (&run.summaries[0], analysis::describe(&run.window()));
-    let (cycles, requested) = (run.cycles[0], summary.settings.sampling.cycles);
+    let requested = Some(summary.settings.sampling.cycles).filter(|&cycles| cycles < ENDLESS);
+    let cycles = if requested.is_some() { run.cycles[0] } else { run.cycles.iter().sum() };
     let hours_a_cycle = summary.core_hours * (summary.walkers as f64 / summary.ranks as f64)
         / summary.cycles as f64;
     Ok(Window {
         directory: run.name.clone(),
-        state: if summary.state == Progress::Running && !is_running {
-            Progress::Stopped
-        } else {
-            summary.state
+        state: match summary.state {
+            _ if is_running && requested.is_none() => Progress::Running,
+            Progress::Running if !is_running => Progress::Stopped,
+            state => state,
         },
         cycles,
         cycles_requested: requested,
@@ -74,16 +126,28 @@ fn window(directory: &Path) -> Result<Window> {
         mean_size_error: described.mean_size_error,
         effective_samples: summary.settings.bias.map(|_| described.effective_samples),
         core_hours: run.summaries.iter().map(|summary| summary.core_hours).sum(),
-        hours_left: (summary.cycles > 0)
-            .then(|| hours_a_cycle * requested.saturating_sub(cycles) as f64),
+        hours_left: requested
+            .filter(|_| summary.cycles > 0)
+            .map(|requested| hours_a_cycle * requested.saturating_sub(cycles) as f64),
         warnings: run.warnings(),
     })
 }
 
 pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
+    let directory = &arguments.directory;
+    if is_campaign(directory) {
+        let mut ledger = Ledger::read(directory)?;
+        let (campaign, estimate) = campaign(directory, &mut ledger, arguments.delta_mu)?;
+        let windows: Vec<Window> = samples::campaign_runs(directory, &ledger)
+            .iter()
+            .map(|run| window(run))
+            .collect::<Result<_>>()?;
+        let status = Status { only: None, windows: &windows, estimate, campaign: Some(campaign) };
+        return output.print(&status, || describe(&status)).map(|()| 0);
+    }
     let runs: Vec<PathBuf> = samples::find_runs(&arguments.directory)?
         .into_iter()
-        .filter(|run| run.join(store::SUMMARY).is_file())
+        .filter(|run| samples::is_own_run(run))
         .collect();
     if runs.is_empty() {
         refuse!("{} holds no run of vus-lammps", arguments.directory.display());
@@ -98,8 +162,25 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
         only: windows.first().filter(|_| windows.len() == 1),
         windows: &windows,
         estimate,
+        campaign: None,
     };
     output.print(&status, || describe(&status)).map(|()| 0)
+}
+
+fn describe_campaign(campaign: &Campaign) -> String {
+    let left = campaign.core_hours_left.map_or(String::new(), |hours| {
+        format!(", and about {} more reach its precision", report::core_time(hours))
+    });
+    let seeding = campaign
+        .seeding
+        .as_ref()
+        .map_or(String::new(), |seeding| format!("Seeding: {}.\n", seeding.describe()));
+    let [state, stage] = [format!("{:?}", campaign.state), format!("{:?}", campaign.stage)]
+        .map(|word| word.to_lowercase());
+    format!(
+        "The campaign is {state}, in its {stage} stage. It has taken {}{left}.\n{seeding}\n",
+        report::core_time(campaign.core_hours)
+    )
 }
 
 fn describe(status: &Status) -> String {
@@ -111,7 +192,9 @@ fn describe(status: &Status) -> String {
         vec![
             window.directory.clone(),
             format!("{:?}", window.state).to_lowercase(),
-            format!("{} of {}", window.cycles, window.cycles_requested),
+            window.cycles_requested.map_or(window.cycles.to_string(), |requested| {
+                format!("{} of {requested}", window.cycles)
+            }),
             window.walkers.to_string(),
             format!("{:.2}", window.acceptance),
             format!("{:.1} ± {:.1}", window.mean_size, window.mean_size_error),
@@ -119,7 +202,10 @@ fn describe(status: &Status) -> String {
             window.hours_left.map_or(String::new(), |hours| format!("{hours:.2}")),
         ]
     });
-    let table = report::aligned(&[header].into_iter().chain(rows).collect::<Vec<_>>());
+    let mut table = status.campaign.as_ref().map_or(String::new(), describe_campaign);
+    if !status.windows.is_empty() {
+        table += &report::aligned(&[header].into_iter().chain(rows).collect::<Vec<_>>());
+    }
     match &status.estimate {
         Some(fit) => format!("{table}\n{}", report::text(fit)),
         None => status

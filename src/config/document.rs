@@ -80,6 +80,11 @@ impl Document {
         }
     }
 
+    /// A file that only a run's first job needs.
+    pub fn starting_file(&self, path: &Path, key: &str, has_started: bool) -> Result<PathBuf> {
+        if has_started { Ok(self.resolve(path)) } else { self.existing_file(path, key) }
+    }
+
     fn error_in(&self, span: Option<Range<usize>>, message: &str) -> Error {
         let name = self.path.display();
         let Some(span) =

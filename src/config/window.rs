@@ -1,10 +1,10 @@
 //! A window's TOML file.
 
-use std::path::Path;
-
 use super::document::Document;
 use crate::engine::{Integrator, Settings};
 use crate::error::Result;
+use crate::lattice::CrystalChoice;
+use crate::store::has_checkpoint;
 
 /// LAMMPS's switches that would read another input, write files or end the process.
 const RESERVED_SWITCHES: [&str; 18] = [
@@ -28,24 +28,10 @@ const RESERVED_SWITCHES: [&str; 18] = [
     "-skiprun",
 ];
 
-/// The settings, checked, with their paths as seen from the current directory.
-pub fn read_window(path: &Path) -> Result<Settings> {
-    let file = Document::read(path)?;
-    file.require(
-        !file.has("campaign"),
-        "campaign",
-        "is not built yet. Run four windows and the liquid, as `vus-lammps init mw` sets up",
-    )?;
-    file.require(
-        !file.has("window") || file.has("system"),
-        "window",
-        "belongs to a file for `vus-lammps fit`",
-    )?;
+pub fn read_window(file: &Document) -> Result<Settings> {
     let mut settings: Settings = file.parse()?;
-    check_sampling(&file, &settings)?;
-    if let Some((key, fault)) = settings.order.fault() {
-        return Err(file.error(&format!("order.{key}"), fault));
-    }
+    let has_started = has_checkpoint(&file.resolve(&settings.output.directory));
+    check_common(file, &mut settings, has_started)?;
     if let Some(bias) = settings.bias {
         file.require(
             bias.target.is_finite() && bias.target >= 0.0,
@@ -54,8 +40,40 @@ pub fn read_window(path: &Path) -> Result<Settings> {
         )?;
         file.require_positive(bias.spring, "bias.spring")?;
     }
+    file.require(
+        settings.system.crystal.is_none() || settings.bias.is_some(),
+        "system.crystal",
+        "needs a [bias], whose target is the size of the seed",
+    )?;
+    resolve_crystal(file, &mut settings.system.crystal, "system.crystal", has_started)?;
+    Ok(settings)
+}
 
-    let Settings { system, output, .. } = &mut settings;
+pub fn resolve_crystal(
+    file: &Document,
+    crystal: &mut Option<CrystalChoice>,
+    key: &str,
+    has_started: bool,
+) -> Result<()> {
+    if let Some(CrystalChoice::File(path)) = crystal {
+        let unknown = |_| {
+            file.error(
+                key,
+                "must be \"fcc\", \"hcp\", \"bcc\", \"ice-ic\", \"ice-ih\", or a file that exists",
+            )
+        };
+        *path = file.starting_file(path, key, has_started).map_err(unknown)?;
+    }
+    Ok(())
+}
+
+/// What a window and a campaign have in common.
+pub fn check_common(file: &Document, settings: &mut Settings, has_started: bool) -> Result<()> {
+    check_sampling(file, settings)?;
+    if let Some((key, fault)) = settings.order.fault() {
+        return Err(file.error(&format!("order.{key}"), fault));
+    }
+    let Settings { system, output, .. } = settings;
     file.require_positive(system.temperature, "system.temperature")?;
     file.require(
         system.pressure().is_none_or(f64::is_finite),
@@ -94,16 +112,10 @@ pub fn read_window(path: &Path) -> Result<Settings> {
     output.directory = Some(file.resolve(&output.directory))
         .filter(|path| !path.as_os_str().is_empty())
         .unwrap_or(".".into());
-    // A run that has started no longer needs its first configuration.
-    let has_started = output.directory.join(crate::store::SUMMARY).exists();
-    if let Some(configuration) = &mut system.configuration {
-        *configuration = if has_started {
-            file.resolve(configuration)
-        } else {
-            file.existing_file(configuration, "system.configuration")?
-        };
+    if let Some(path) = &mut system.configuration {
+        *path = file.starting_file(path, "system.configuration", has_started)?;
     }
-    Ok(settings)
+    Ok(())
 }
 
 fn check_sampling(file: &Document, settings: &Settings) -> Result<()> {

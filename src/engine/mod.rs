@@ -1,11 +1,13 @@
 //! What the sampler needs from dynamics and from its fellow ranks.
 
+mod campaign;
 mod settings;
 mod state;
 
 use crate::error::Result;
 use crate::frame::Vector3;
 use crate::random::Random;
+pub use campaign::{CampaignSettings, ENDLESS, Goal, Layout, Pinned};
 pub use settings::*;
 pub use state::{Particles, State, Tally};
 

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::bias::Bias;
+use crate::lattice::CrystalChoice;
 use crate::order::Criterion;
 use crate::units::Units;
 use crate::vector::Width;
@@ -27,6 +28,8 @@ pub struct SystemSettings {
     pub temperature: f64,
     pub pressure: Option<Pressure>,
     pub configuration: Option<PathBuf>,
+    /// A window starts from a seed of this, at its target.
+    pub crystal: Option<CrystalChoice>,
     #[serde(default)]
     pub prepare: Prepare,
     pub replicate: Option<[u32; 3]>,
@@ -130,7 +133,7 @@ fn one<T: From<u8>>() -> T {
     T::from(1)
 }
 
-fn default_warm_up() -> u64 {
+pub(super) fn default_warm_up() -> u64 {
     100
 }
 
@@ -149,28 +152,41 @@ impl SystemSettings {
 
 /// Keys that may change between jobs, since the chain's distribution does not depend on them. The
 /// deck is compared by its content instead, and the configuration serves only the first job.
-const FREE_KEYS: [&str; 8] =
-    ["deck", "configuration", "lammps_args", "engine", "precision", "vectors", "cycles", "stages"];
+const FREE_KEYS: [&str; 6] =
+    ["deck", "configuration", "lammps_args", "engine", "precision", "vectors"];
+
+/// A phrase for each key that differs, unless it is in `free` or [`FREE_KEYS`].
+pub(super) fn changes<T: Serialize>(now: &T, before: &T, free: &[&str]) -> Vec<String> {
+    let [now, before] =
+        [now, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
+    let mut changes = Vec::new();
+    for section in ["system", "order", "bias", "sampling", "campaign"] {
+        let keys = now[section]
+            .as_object()
+            .or(before[section].as_object())
+            .into_iter()
+            .flat_map(|table| table.keys());
+        for key in keys.filter(|key| !FREE_KEYS.iter().chain(free).any(|free| free == key)) {
+            // A path is spelt from the current directory, so only its last part is compared.
+            let [from, to] = [&before, &now].map(|settings| match &settings[section][key] {
+                serde_json::Value::Null => "nothing".into(),
+                serde_json::Value::String(text) => {
+                    format!("{:?}", text.rsplit('/').next().unwrap_or_default())
+                }
+                value => value.to_string(),
+            });
+            if from != to {
+                changes.push(format!("{section}.{key} has changed from {from} to {to}"));
+            }
+        }
+    }
+    changes
+}
 
 impl Settings {
     /// A phrase for each key that differs from `before` and must not.
     pub fn changes_since(&self, before: &Self) -> Vec<String> {
-        let [now, before] =
-            [self, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
-        let mut changes = Vec::new();
-        for section in ["system", "order", "bias", "sampling"] {
-            let Some(keys) = now[section].as_object().or(before[section].as_object()) else {
-                continue;
-            };
-            for key in keys.keys().filter(|key| {
-                !FREE_KEYS.contains(&key.as_str()) && now[section][key] != before[section][key]
-            }) {
-                let [from, to] = [&before, &now]
-                    .map(|settings| settings[section][key].to_string().replace("null", "nothing"));
-                changes.push(format!("{section}.{key} has changed from {from} to {to}"));
-            }
-        }
-        changes
+        changes(self, before, &["cycles", "stages"])
     }
 
     /// Fills in what was left out, and returns what an engine needs of the result.
@@ -221,6 +237,12 @@ impl Dynamics {
     /// kT
     pub fn thermal_energy(&self) -> f64 {
         self.units.boltzmann * self.temperature
+    }
+
+    pub fn at_constant_volume(&self) -> Self {
+        let integrator =
+            if self.integrator == Integrator::Npt { Integrator::Nvt } else { self.integrator };
+        Self { integrator, pressure: None, ..self.clone() }
     }
 
     /// The spread of one component of the velocity.

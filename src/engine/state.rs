@@ -1,5 +1,7 @@
 //! A system's particles, one state of them, and a chain's count of its moves.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::frame::{Frame, Vector3, add_scaled};
@@ -12,6 +14,8 @@ pub struct Particles {
     pub masses: Vec<f64>,
     pub frozen: Vec<usize>,
     pub has_bonds: bool,
+    /// Each atom's molecule ID; empty without bonds.
+    pub molecule_ids: Vec<u32>,
     /// Pairs at a fixed distance, in clusters that share no atom.
     pub constraints: Vec<Vec<[usize; 2]>>,
     /// Molecules that a volume move carries whole.
@@ -19,13 +23,23 @@ pub struct Particles {
 }
 
 impl Particles {
+    /// The atoms of each molecule. Without bonds, each atom is one.
+    pub fn molecules(&self) -> Vec<Vec<usize>> {
+        let mut molecules = BTreeMap::<usize, Vec<usize>>::new();
+        for atom in 0..self.ids.len() {
+            let id = self.molecule_ids.get(atom).map_or(atom, |&id| id as usize);
+            molecules.entry(id).or_default().push(atom);
+        }
+        molecules.into_values().collect()
+    }
+
     /// The number of things whose position scales with the box.
     pub fn independent(&self) -> usize {
         self.ids.len() - self.bodies.iter().map(|body| body.len() - 1).sum::<usize>()
     }
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct State {
     pub frame: Frame,
     /// How often each atom has crossed the box. They keep molecules whole.

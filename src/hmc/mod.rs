@@ -6,6 +6,7 @@
 //! - zero for an `npt` or `nvt` trajectory, the paper's approximate scheme;
 //! - ΔU + PΔV − (N + 1) Δln V for a step in ln V.
 
+mod bench;
 #[cfg(test)]
 mod tests;
 mod velocities;
@@ -17,6 +18,7 @@ use crate::engine::{Dynamics, Engine, Integrator, Particles, State, Tally, Team}
 use crate::error::Result;
 use crate::order::{Clusters, OrderParameter};
 use crate::random::{Random, Streams};
+pub use bench::Bench;
 
 const TARGET_VOLUME_ACCEPTANCE: f64 = 0.4;
 
@@ -68,9 +70,21 @@ impl Sampler<'_> {
     /// One trajectory and its volume moves. With `known_to_diverge`, the trajectory counts as blown
     /// up and is not run.
     pub fn cycle(&mut self, chain: &mut Chain, known_to_diverge: bool) -> Result<Outcome> {
+        let tests_energy = self.dynamics.integrator == Integrator::Nve;
+        self.moves(chain, (!known_to_diverge).then_some(tests_energy))
+    }
+
+    /// Only for preparing a state: it does not sample the ensemble.
+    pub fn cycle_without_energy_test(&mut self, chain: &mut Chain) -> Result<Outcome> {
+        self.moves(chain, Some(false))
+    }
+
+    /// `tests_energy` is `None` if the trajectory is not to be run.
+    fn moves(&mut self, chain: &mut Chain, tests_energy: Option<bool>) -> Result<Outcome> {
         chain.tally.cycles += 1;
         let mut random = self.streams.for_cycle(chain.tally.cycles);
-        let outcome = if known_to_diverge { None } else { self.trajectory(chain, &mut random)? };
+        let outcome =
+            tests_energy.map_or(Ok(None), |tests| self.trajectory(chain, tests, &mut random))?;
         chain.tally.diverged += u64::from(outcome.is_none());
         let outcome = outcome.unwrap_or(Outcome {
             trial_size: chain.size(),
@@ -87,7 +101,12 @@ impl Sampler<'_> {
         Ok(outcome)
     }
 
-    fn trajectory(&mut self, chain: &mut Chain, random: &mut Random) -> Result<Option<Outcome>> {
+    fn trajectory(
+        &mut self,
+        chain: &mut Chain,
+        tests_energy: bool,
+        random: &mut Random,
+    ) -> Result<Option<Outcome>> {
         let velocities =
             velocities::draw(&chain.state.frame, self.particles, self.dynamics, random);
         let Some(trial) = self.engine.trajectory(&chain.state, &velocities, random)? else {
@@ -95,7 +114,7 @@ impl Sampler<'_> {
         };
         let delta_h = (trial.energy_change + self.work(&chain.state, &trial.state))
             / self.dynamics.thermal_energy();
-        let cost = if self.dynamics.integrator == Integrator::Nve { delta_h } else { 0.0 };
+        let cost = if tests_energy { delta_h } else { 0.0 };
         let clusters = self.measure(&trial.state)?;
         let trial_size = clusters.largest() as f64;
         let accepted = self.settle(chain, trial.state, clusters, allowance(random) - cost);

@@ -5,7 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::Start;
-use crate::engine::{Engine, EngineChoice, Settings, Tally, Team};
+use crate::engine::{EngineChoice, Settings, Tally, Team};
 use crate::error::{Result, refuse};
 use crate::lammps::{Note, Verdict};
 use crate::ranks::Ranks;
@@ -45,35 +45,40 @@ pub struct Check {
     pub settings: Settings,
 }
 
-pub fn check(world: &Ranks, settings: &Settings) -> Result<Check> {
-    let mut start = Start::new(world, settings, None)?;
-    if let Some(doubt) = start.order.cutoff_doubt() {
-        refuse!("[order]: {doubt}");
-    }
-    let dynamics = start.system.dynamics.clone();
-    let timestep = format!("the time step {} {}", dynamics.timestep, dynamics.units.names().time);
-    let lightest = start.particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
-    let spacing = (start.state.frame.cell.volume() / start.particles.ids.len() as f64).cbrt();
-    let stride = dynamics.thermal_speed(lightest) * dynamics.timestep / spacing;
-    if stride > LONGEST_STEP {
-        refuse!(
-            "{timestep} carries a particle {stride:.2} times the distance to its neighbour. `timestep` is in the deck's units ({})",
-            dynamics.units.style
-        );
-    }
-    let mut warnings = start.cautions();
-    if stride < 1e-4 {
-        warnings.push(format!(
-            "{timestep} is very short for this system. `timestep` is in the deck's units ({})",
-            dynamics.units.style
-        ));
+impl Start {
+    fn named_timestep(&self) -> String {
+        let dynamics = &self.system.dynamics;
+        format!("the time step {} {}", dynamics.timestep, dynamics.units.names().time)
     }
 
+    /// Refuses a cutoff or a time step in the wrong unit. Returns a lesser doubt.
+    pub fn check_units(&self) -> Result<Option<String>> {
+        if let Some(doubt) = self.order.cutoff_doubt() {
+            refuse!("[order]: {doubt}");
+        }
+        let (dynamics, timestep) = (&self.system.dynamics, self.named_timestep());
+        let lightest = self.particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
+        let spacing = (self.state.frame.cell.volume() / self.particles.ids.len() as f64).cbrt();
+        let stride = dynamics.thermal_speed(lightest) * dynamics.timestep / spacing;
+        let unit = format!("`timestep` is in the deck's units ({})", dynamics.units.style);
+        if stride > LONGEST_STEP {
+            refuse!(
+                "{timestep} carries a particle {stride:.2} times the distance to its neighbour. {unit}"
+            );
+        }
+        Ok((stride < 1e-4).then(|| format!("{timestep} is very short for this system. {unit}")))
+    }
+}
+
+pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
+    let (dynamics, timestep) = (start.system.dynamics.clone(), start.named_timestep());
+    let mut warnings = start.cautions();
+    warnings.extend(start.check_units()?);
+
     let alone = world.alone();
-    let (team, mut engine): (&Ranks, Box<dyn Engine>) = match &start.native {
-        Ok(native) => (&alone, native.engine(&dynamics, &start.state.frame, Vec::new())),
-        Err(_) => (world, Box::new(start.system.lammps(world)?)),
-    };
+    let team = if start.native.is_ok() { &alone } else { world };
+    let mut engine =
+        start.system.engine(team, start.native.as_ref().ok(), &dynamics, &start.state.frame)?;
     let (state, tally) = (start.state.clone(), Tally::new(&start.particles));
     let mut sampler = start.sampler(engine.as_mut(), team, 0);
     let mut chain = sampler.start(state, tally)?;
@@ -100,7 +105,7 @@ pub fn check(world: &Ranks, settings: &Settings) -> Result<Check> {
     let notes = |verdict: Verdict| {
         start.system.recipe.notes.iter().filter(|note| note.verdict == verdict).cloned().collect()
     };
-    let hours = seconds_per_cycle * settings.sampling.cycles as f64 / 3600.0;
+    let hours = seconds_per_cycle * summary.settings.sampling.cycles as f64 / 3600.0;
     Ok(Check {
         description: dynamics.describe(summary.atoms),
         engine: summary.engine,

@@ -11,7 +11,7 @@ use super::scratch::Scratch;
 use crate::engine::State;
 use crate::error::{Error, Result, refuse};
 use crate::formats::{Configuration, Format, Lines, Trajectory, copy_atoms_and_topology, number};
-use crate::frame::{Cell, Frame};
+use crate::frame::Frame;
 use crate::limits;
 
 /// Refuses a data file whose header would make LAMMPS allocate without bound.
@@ -49,16 +49,6 @@ fn as_text_file(path: &Path, lammps: &Lammps, scratch: &Scratch) -> Result<PathB
     Ok(scratch.file("given.data").into())
 }
 
-/// The same lattice of images, with no tilt above half a box length, as LAMMPS wants.
-fn least_tilted(cell: Cell) -> Cell {
-    let ([lx, ly, _], [xy, xz, yz]) = (cell.matrix().diagonal, cell.tilt);
-    let excess = |tilt: f64, length: f64| {
-        if tilt.abs() > 0.5 * length { (tilt / length).round() } else { 0.0 }
-    };
-    let (xz, yz) = (xz - excess(yz, ly) * xy, yz - excess(yz, ly) * ly);
-    Cell { tilt: [xy - excess(xy, lx) * lx, xz - excess(xz, lx) * lx, yz], ..cell }
-}
-
 /// Each type's charge, or `None` if atoms of one type differ.
 fn charges_by_type(types: &[u32], charges: &[f64]) -> Option<BTreeMap<u32, f64>> {
     let table: BTreeMap<u32, f64> = types.iter().copied().zip(charges.iter().copied()).collect();
@@ -88,7 +78,7 @@ pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -
     if let Some(kind) = given.types.iter().find(|kind| !(1..=type_count).contains(kind)) {
         refuse!("{name} has atoms of type {kind}, but the deck has {type_count} type(s)");
     }
-    let cell = least_tilted(given.frame.cell);
+    let cell = given.frame.cell.least_tilted();
     if cell.tilt != [0.0; 3] && !lammps.is_triclinic() {
         lammps.command("change_box all triclinic")?;
         for (words, _) in

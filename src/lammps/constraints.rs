@@ -31,17 +31,12 @@ pub fn particles(
     if recipe.constraint != Constraint::None && !particles.frozen.is_empty() {
         refuse!("frozen atoms cannot be combined with `fix shake` or `fix rigid`");
     }
-    let molecules = || {
-        let mut molecules: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
-        for (atom, molecule) in atoms.integers(lammps, Integers::Molecule)?.into_iter().enumerate()
-        {
-            molecules.entry(molecule).or_default().push(atom);
-        }
-        Ok::<Vec<_>, crate::error::Error>(molecules.into_values().collect())
-    };
+    if particles.has_bonds {
+        particles.molecule_ids = atoms.integers(lammps, Integers::Molecule)?;
+    }
     match (&recipe.constraint, integrator) {
         (Constraint::None, _) => {}
-        (Constraint::Rigid, Integrator::Nve) => particles.bodies = molecules()?,
+        (Constraint::Rigid, Integrator::Nve) => particles.bodies = particles.molecules(),
         (Constraint::Rigid, _) => refuse!(
             "`fix rigid` needs integrator = \"nve\", which is exact for rigid bodies. For \"npt\" or \"nvt\", use `fix shake`"
         ),
@@ -52,7 +47,7 @@ pub fn particles(
                 particles.constraints = clusters;
                 return Ok(particles);
             }
-            particles.bodies = molecules()?;
+            particles.bodies = particles.molecules();
             let mut rigid: Vec<Vec<usize>> =
                 clusters.iter().filter_map(|pairs| rigid_atoms(pairs)).collect();
             let mut whole = particles.bodies.clone();

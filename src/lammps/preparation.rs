@@ -11,7 +11,7 @@ use super::recipe::{
     self, Constraint, MOBILE_GROUP, Recipe, Verdict, Words, restart_bytes, take_control,
 };
 use super::scratch::{Scratch, Visit};
-use super::{configuration, constraints, melt};
+use super::{configuration, constraints};
 use crate::engine::{Integrator, Prepare, Settings};
 use crate::error::{Error, Result, refuse};
 use crate::formats::script::base_style;
@@ -54,7 +54,6 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
             system.deck.display()
         );
     }
-    let dynamics = settings.clone().resolve(recipe.deck_timestep, recipe.units.clone());
     if let Constraint::Shake { .. } = recipe.constraint {
         constraints::define_shake(&lammps, &recipe.constraint)?;
         lammps.command("run 0 post no")?;
@@ -62,17 +61,6 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
         // SHAKE moves the atoms onto the constraints after the energy is computed.
         lammps.command("run 0 post no")?;
         constraints::check_count(&lammps, &atoms, &particles, &recipe).map_err(in_deck)?;
-    }
-    if system.prepare == Prepare::Melt {
-        blame(Some("prepare = \"melt\". Is the time step too long?".into()));
-        melt::melt_and_cool(
-            &lammps,
-            &atoms,
-            &particles,
-            &recipe,
-            &dynamics,
-            settings.sampling.seed,
-        )?;
     }
     lammps.command("reset_timestep 0")?;
     Ok((recipe, restart_bytes(&lammps)?))

@@ -8,6 +8,9 @@ mod list;
 mod near;
 mod supercell;
 
+use crate::error::Result;
+use crate::frame::{Frame, Vector3};
+use crate::vector::{Simd, Width, dispatch};
 pub use list::{PairList, spatial_order};
 pub use near::NearPairs;
 pub use supercell::Supercell;
@@ -15,13 +18,37 @@ pub use supercell::Supercell;
 /// Per-atom arrays end with this many rows, which the padding of a last vector points at.
 pub const SPARE_ATOMS: usize = crate::vector::MAX_LANES;
 
+/// Each pair of different atoms within `cutoff`, once for each image, with the vector from the first
+/// to the second. It keeps no buffers, and is for work outside the sampler's loop.
+pub fn pairs_within(frame: &Frame, cutoff: f64) -> Result<Vec<(usize, usize, Vector3)>> {
+    let (count, level) = (frame.positions.len(), Width::best().1);
+    let supercell = Supercell::new(&frame.cell, count, cutoff)?;
+    let cell = supercell.cell(&frame.cell);
+    let fractional: Vec<_> = frame
+        .fractional()
+        .map(|[x, y, z]| [x, y, z, 0.0].map(|value| value - value.floor()))
+        .collect();
+    let (mut rows, mut fixed) = (Vec::new(), Vec::new());
+    supercell.coordinates::<f64>(&fractional, &mut rows);
+    supercell.coordinates::<f32>(&fractional, &mut fixed);
+    let (mut list, mut near) = (PairList::default(), NearPairs::<f64>::default());
+    list.build(level, &cell, &fixed[..count * supercell.copies()], cutoff)?;
+    dispatch!(level, simd => near.filter(simd, &list, &cell, &rows, cutoff));
+    // Of a pair's copies, the one whose lower atom is in the first copy of the box stands for all.
+    let is_original = |i: usize, j: usize| {
+        i % count != j % count && (if i % count < j % count { i } else { j }) < count
+    };
+    let pairs = near.pairs().enumerate().filter(|&(_, (i, j))| is_original(i, j));
+    Ok(pairs.map(|(pair, (i, j))| (i % count, j % count, near.separation(pair))).collect())
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 
     use super::*;
     use crate::testing::{gas, plain_pairs, seeded};
-    use crate::vector::{Simd, Width, dispatch, fixed_point};
+    use crate::vector::fixed_point;
 
     proptest! {
         #![proptest_config(seeded(40))]
@@ -34,6 +61,8 @@ mod tests {
         ) {
             let frame = gas(seed, count, lengths, tilt);
             let expected = plain_pairs(&frame, 1.0).len();
+            let distinct = plain_pairs(&frame, 1.0).iter().filter(|(i, j, _)| i < j).count();
+            prop_assert_eq!(pairs_within(&frame, 1.0).unwrap().len(), distinct);
             let supercell = Supercell::new(&frame.cell, count, 1.0).unwrap();
             let cell = supercell.cell(&frame.cell);
             let original: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();

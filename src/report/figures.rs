@@ -1,6 +1,7 @@
 //! The report's figures, as SVG. They hold numbers and our own labels, and no text of the user's.
 
 use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use crate::analysis::Fit;
@@ -18,7 +19,33 @@ const COLORS: [RGBColor; 6] = [
 const GREY: RGBColor = RGBColor(110, 110, 110);
 const FONT: (&str, u32) = ("sans-serif", 18);
 
-type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
+type Drawn<T = ()> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
+type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+
+/// Both axes start at zero.
+fn axes<'a, 'b>(
+    area: &'a DrawingArea<SVGBackend<'b>, Shift>,
+    [right, top]: [f64; 2],
+    [x_label, y_label]: [&str; 2],
+    [x_digits, y_digits]: [usize; 2],
+) -> Drawn<Chart<'a, 'b>> {
+    let mut chart = ChartBuilder::on(area)
+        .margin(14)
+        .x_label_area_size(50)
+        .y_label_area_size(70)
+        .build_cartesian_2d(0.0..right, 0.0..top)?;
+    chart
+        .configure_mesh()
+        .disable_mesh()
+        .label_style(FONT)
+        .y_labels(7)
+        .x_label_formatter(&|x| format!("{x:.x_digits$}"))
+        .y_label_formatter(&|y| format!("{y:.y_digits$}"))
+        .x_desc(x_label)
+        .y_desc(y_label)
+        .draw()?;
+    Ok(chart)
+}
 
 fn svg(height: u32, draw: impl FnOnce(&DrawingArea<SVGBackend, Shift>) -> Drawn) -> Result<String> {
     let mut text = String::new();
@@ -38,26 +65,12 @@ pub fn barrier(fit: &Fit) -> Result<String> {
             .iter()
             .fold(fit.cnt_barrier, |most, point| most.max(point.free_energy + point.margin));
     svg(480, |area| {
-        let mut chart = ChartBuilder::on(area)
-            .margin(14)
-            .x_label_area_size(50)
-            .y_label_area_size(60)
-            .build_cartesian_2d(0.0..right, 0.0..top)?;
-        let whole = |value: &f64| format!("{value:.0}");
         let label = if fit.barrier.is_some() {
             "Free energy / kT"
         } else {
             "Free energy / kT, up to a constant"
         };
-        chart
-            .configure_mesh()
-            .disable_mesh()
-            .label_style(FONT)
-            .x_label_formatter(&whole)
-            .y_label_formatter(&whole)
-            .x_desc("Nucleus size")
-            .y_desc(label)
-            .draw()?;
+        let mut chart = axes(area, [right, top], ["Nucleus size", label], [0, 0])?;
         let curve = |value: fn(&crate::analysis::ProfilePoint) -> f64| {
             fit.profile.iter().map(move |point| (point.size, value(point).max(0.0)))
         };
@@ -108,6 +121,32 @@ pub fn barrier(fit: &Fit) -> Result<String> {
     })
 }
 
+pub fn histograms(fit: &Fit) -> Result<String> {
+    let rows = || fit.windows.iter().flat_map(|window| &window.histogram);
+    let (right, top) = rows().fold((1.0, 1e-9), |(right, top), [size, seen, predicted]| {
+        (size.max(right), seen.max(*predicted).max(top))
+    });
+    svg(340, |area| {
+        let mut chart = axes(
+            area,
+            [right, 1.08 * top],
+            ["Nucleus size", "Share of the samples"],
+            [0, if top < 0.05 { 3 } else { 2 }],
+        )?;
+        for (window, color) in fit.windows.iter().zip(COLORS.iter().cycle()) {
+            let seen = window.histogram.iter().filter(|[_, seen, _]| *seen > 0.0);
+            chart.draw_series(
+                seen.map(|&[size, seen, _]| Circle::new((size, seen), 2, color.filled())),
+            )?;
+            chart.draw_series(LineSeries::new(
+                window.histogram.iter().map(|&[size, _, predicted]| (size, predicted)),
+                color,
+            ))?;
+        }
+        Ok(())
+    })
+}
+
 /// `None` if every window is a histogram.
 pub fn series(fit: &Fit) -> Result<Option<String>> {
     let Some(top) = fit
@@ -120,19 +159,7 @@ pub fn series(fit: &Fit) -> Result<Option<String>> {
         return Ok(None);
     };
     let figure = svg(380, |area| {
-        let mut chart = ChartBuilder::on(area)
-            .margin(14)
-            .x_label_area_size(50)
-            .y_label_area_size(60)
-            .build_cartesian_2d(0.0..1.0, 0.0..top)?;
-        chart
-            .configure_mesh()
-            .disable_mesh()
-            .label_style(FONT)
-            .y_label_formatter(&|size| format!("{size:.0}"))
-            .x_desc("Share of the run")
-            .y_desc("Nucleus size")
-            .draw()?;
+        let mut chart = axes(area, [1.0, top], ["Share of the run", "Nucleus size"], [1, 0])?;
         for (window, color) in fit.windows.iter().zip(COLORS.iter().cycle()) {
             let (dropped, kept) = window.trace.split_at(
                 window.trace.partition_point(|[share, _]| *share < window.discarded_fraction),

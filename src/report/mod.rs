@@ -1,11 +1,17 @@
 //! A fit as text, CSV and a page of HTML.
 
+mod account;
 mod figures;
+mod nucleus;
 mod page;
 
 use std::fmt::Write;
 
 use crate::analysis::Fit;
+use crate::error::Result;
+use crate::units::rounded;
+pub use account::{Account, SeedingResult, core_time};
+pub use nucleus::Nucleus;
 pub use page::page;
 
 /// The answer, as labels and values.
@@ -99,4 +105,54 @@ pub fn profile_csv(fit: &Fit) -> String {
         .unwrap_or_default();
     }
     text
+}
+
+/// Rows of numbers, each after its label.
+fn csv<'a, const COUNT: usize>(
+    header: &str,
+    groups: impl Iterator<Item = (String, &'a Vec<[f64; COUNT]>)>,
+) -> String {
+    let line = |label: &str, row: &[f64; COUNT]| {
+        format!("{label},{}\n", row.map(|value| rounded(value, 7).to_string()).join(","))
+    };
+    let lines =
+        groups.map(|(label, rows)| rows.iter().map(|row| line(&label, row)).collect::<String>());
+    format!("{header}\n{}", lines.collect::<String>())
+}
+
+/// The names and contents of a report's figures, and of their numbers.
+pub fn figure_files(fit: &Fit, account: &Account) -> Result<Vec<(&'static str, String)>> {
+    let windows = || fit.windows.iter().map(|window| (window.target.to_string(), window));
+    let points = [("liquid".into(), &fit.parent_points)]
+        .into_iter()
+        .chain(windows().map(|(target, window)| (target, &window.segment)));
+    let mut files = vec![
+        ("barrier.svg", figures::barrier(fit)?),
+        ("barrier.csv", profile_csv(fit)),
+        ("barrier-points.csv", csv("window,size,free_energy", points)),
+        ("histograms.svg", figures::histograms(fit)?),
+        (
+            "histograms.csv",
+            csv(
+                "window,size,measured,predicted",
+                windows().map(|(target, window)| (target, &window.histogram)),
+            ),
+        ),
+        (
+            "series.csv",
+            csv(
+                "window,share_of_run,size",
+                windows().map(|(target, window)| (target, &window.trace)),
+            ),
+        ),
+    ];
+    files.extend(figures::series(fit)?.map(|svg| ("series.svg", svg)));
+    if let Some(nucleus) = &account.nucleus {
+        let size = nucleus.positions.len().to_string();
+        files.extend([
+            ("nucleus.svg", nucleus.svg()),
+            ("nucleus.csv", csv("size,x,y,z", [(size, &nucleus.positions)].into_iter())),
+        ]);
+    }
+    Ok(files)
 }

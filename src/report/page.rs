@@ -1,23 +1,26 @@
 //! One self-contained page of HTML.
 
-use super::{figures, results, window_rows};
+use super::{Account, figures, results, window_rows};
 use crate::analysis::Fit;
 use crate::error::Result;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;max-width:780px;margin:2em auto;padding:0 1em;color:#111;background:#fff}\
-table{border-collapse:collapse;font-variant-numeric:tabular-nums}th,td{padding:.15em .6em;text-align:left;overflow-wrap:anywhere}\
-.windows{font-size:.9em}.windows tr:first-child{border-bottom:1px solid #999}.windows tr>*+*{text-align:right;white-space:nowrap}\
-figure{margin:1.5em 0}svg{max-width:100%;height:auto}figcaption,footer{color:#555;font-size:.9em}footer{margin-top:2em}";
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}th,td{padding:.15em .6em;text-align:left;vertical-align:top}\
+.windows{font-size:.9em;overflow-x:auto}.windows tr:first-child{border-bottom:1px solid #999}.windows tr>*+*{text-align:right;white-space:nowrap}\
+.holds{color:#067a56}.fails{color:#b34700}li,p{overflow-wrap:anywhere}pre{overflow-x:auto;font-size:.85em}\
+figure{margin:1.5em 0}svg{display:block;margin:auto;max-width:100%;height:auto}figcaption,footer{color:#555;font-size:.9em}footer{margin-top:2em}";
 
 fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-pub fn page(fit: &Fit) -> Result<String> {
-    let answer: String = results(fit)
-        .iter()
-        .map(|(label, value)| format!("<tr><th>{label}</th><td>{}</td></tr>\n", escaped(value)))
-        .collect();
+fn figure(svg: Option<String>, caption: &str) -> String {
+    svg.map_or(String::new(), |svg| {
+        format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>\n")
+    })
+}
+
+fn windows_table(fit: &Fit) -> String {
     let row = |(index, cells): (usize, &Vec<String>)| {
         let tag = if index == 0 { "th" } else { "td" };
         format!(
@@ -28,24 +31,59 @@ pub fn page(fit: &Fit) -> Result<String> {
                 .collect::<String>()
         )
     };
-    let windows: String = window_rows(fit).iter().enumerate().map(row).collect();
+    format!(
+        "<div class=\"windows\"><table>\n{}</table></div>\n",
+        window_rows(fit).iter().enumerate().map(row).collect::<String>()
+    )
+}
+
+fn campaign_sections(fit: &Fit, account: &Account) -> String {
+    let nucleus = account.nucleus.as_ref().map_or(String::new(), |nucleus| {
+        let caption = format!("A nucleus of {} particles, the nearest to the critical size among the walkers' last states. Paler particles are farther away.", nucleus.positions.len());
+        format!("<h2>The critical nucleus</h2>\n{}", figure(Some(nucleus.svg()), &caption))
+    });
+    let check = |(holds, finding): (bool, String)| {
+        let (class, word) = if holds { ("holds", "Good") } else { ("fails", "Take&nbsp;care") };
+        format!("<tr><th class=\"{class}\">{word}</th><td>{}</td></tr>\n", escaped(&finding))
+    };
+    format!(
+        "{nucleus}<h2>Checks</h2>\n<table>\n{}</table>\n<h2>Cost</h2>\n<p>{}</p>\n<h2>Methods</h2>\n<p>{}</p>\n\
+         <details><summary>Every setting</summary><pre>{}</pre></details>\n",
+        account.checks(fit).into_iter().map(check).collect::<String>(),
+        escaped(&account.cost()),
+        escaped(&account.methods(fit)),
+        escaped(&account.settings_as_toml())
+    )
+}
+
+pub fn page(fit: &Fit, account: Option<&Account>) -> Result<String> {
+    let answer: String = results(fit)
+        .iter()
+        .map(|(label, value)| format!("<tr><th>{label}</th><td>{}</td></tr>\n", escaped(value)))
+        .collect();
     let items: String =
         fit.warnings.iter().map(|warning| format!("<li>{}</li>\n", escaped(warning))).collect();
     let warnings =
         if items.is_empty() { items } else { format!("<h2>Warnings</h2>\n<ul>\n{items}</ul>\n") };
-    let figure = |svg: String, caption: &str| {
-        format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>\n")
-    };
     let barrier = figure(
-        figures::barrier(fit)?,
+        Some(figures::barrier(fit)?),
         "The fitted barrier. Each window's dots are the free energy that it measured, raised to meet the fit.",
     );
-    let series = figures::series(fit)?.map(|svg| figure(svg, "Each window's first chain, thinned, in the colours above. The pale start was dropped as equilibration.")).unwrap_or_default();
+    let histograms = figure(
+        Some(figures::histograms(fit)?),
+        "Each window's sizes (dots) and the fit's prediction (lines), in the colours above.",
+    );
+    let series = figure(
+        figures::series(fit)?,
+        "Each window's longest chain, thinned. The pale start was dropped as equilibration.",
+    );
     Ok(format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
          <title>Nucleation barrier</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>Nucleation barrier</h1>\n<table>\n{answer}</table>\n\
-         {warnings}{barrier}<h2>Windows</h2>\n<table class=\"windows\">\n{windows}</table>\n{series}\
+         {warnings}{barrier}<h2>Windows</h2>\n{}{histograms}{series}{}\
          <footer>vus-lammps {}. The method: Gispen, Espinosa, Sanz, Vega and Dijkstra, doi:10.1063/5.0204540.</footer>\n</body>\n</html>\n",
+        windows_table(fit),
+        account.map_or(String::new(), |account| campaign_sections(fit, account)),
         env!("CARGO_PKG_VERSION")
     ))
 }

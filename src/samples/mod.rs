@@ -1,5 +1,6 @@
 //! A fit's data, from our run directories, the paper's script's folders or any program's tables.
 
+mod campaign;
 mod runs;
 mod script;
 mod tables;
@@ -8,7 +9,9 @@ use std::path::{Path, PathBuf};
 
 use crate::analysis::{Count, CountSeries, Data, ParentData, Sizes, Warnings, WindowData};
 use crate::error::{Error, Result, refuse};
-use crate::store::SUMMARY;
+use crate::store::campaign::{Ledger, is_campaign};
+use crate::store::{SUMMARY, walker_directories};
+pub use campaign::{Survey, campaign_runs, survey};
 pub use runs::read_run;
 pub use script::CUMULATIVE_PREFIX;
 #[cfg(fuzzing)]
@@ -18,10 +21,17 @@ pub use tables::{Column, SeriesSource, read_cluster_counts, read_histogram, read
 /// The paper's script keeps a run three levels down, and its folders may sit in one more.
 const SEARCH_DEPTH: usize = 4;
 
+pub fn is_own_run(directory: &Path) -> bool {
+    !walker_directories(directory).is_empty()
+}
+
 /// The runs at or below `directory`.
 pub fn find_runs(directory: &Path) -> Result<Vec<PathBuf>> {
     fn search(directory: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
-        if directory.join(SUMMARY).is_file() || script::is_run(directory) {
+        if is_campaign(directory) {
+            found.extend(campaign_runs(directory, &Ledger::read(directory)?));
+            return Ok(());
+        } else if is_own_run(directory) || script::is_run(directory) {
             found.push(directory.into());
             return Ok(());
         }
@@ -139,7 +149,7 @@ pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
             refuse!("{} is named twice, and would count twice", directory.display());
         }
         seen.push(real);
-        if directory.join(SUMMARY).is_file() {
+        if is_own_run(&directory) {
             let run = read_run(&directory)?;
             let (name, summary) =
                 first.get_or_insert_with(|| (run.name.clone(), run.summaries[0].clone()));

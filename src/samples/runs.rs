@@ -17,7 +17,7 @@ pub struct Run {
     pub cycles: Vec<u64>,
     pub accepted: u64,
     pub last_size: Option<f64>,
-    touching: u64,
+    pub touching: u64,
     /// These two leave out the warm-up.
     sizes: Vec<Vec<f64>>,
     counts: Vec<CountSeries>,
@@ -98,6 +98,10 @@ impl Run {
         Ok(())
     }
 
+    pub fn has_samples(&self) -> bool {
+        self.sizes.iter().any(|sizes| !sizes.is_empty())
+    }
+
     /// The sizes as a window. An unbiased run has a spring of zero.
     pub fn window(&self) -> WindowData {
         let bias = self.summaries[0]
@@ -162,7 +166,7 @@ impl Run {
                 collector.warnings.serious(warning)
             }
         }
-        if self.sizes.iter().all(Vec::is_empty) {
+        if !self.has_samples() {
             refuse!(
                 "{} has no cycles past its warm-up of {} yet",
                 self.name,

@@ -3,7 +3,9 @@
 //! The files that grow are only appended to. A checkpoint records their lengths, and a resume cuts
 //! them back to those, so each cycle appears once however the last job died.
 
+pub mod campaign;
 mod checkpoint;
+mod files;
 mod recorder;
 mod summary;
 
@@ -14,6 +16,7 @@ use std::time::Duration;
 
 use crate::error::{Error, Result, refuse};
 pub use checkpoint::{Checkpoint, Header, Lengths};
+pub use files::{read_json, replace, write_json};
 pub use recorder::{Recorder, Row};
 pub use summary::{Progress, Summary};
 
@@ -54,6 +57,17 @@ pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
         .map(|index| walker_directory(directory, index))
         .filter(|walker| walker.join(SUMMARY).is_file())
         .collect()
+}
+
+pub fn has_checkpoint(directory: &Path) -> bool {
+    CHECKPOINTS.iter().any(|name| directory.join(name).exists())
+}
+
+/// The newest whole checkpoint of a run that may be going on.
+pub fn peek(directory: &Path) -> Option<Checkpoint> {
+    CHECKPOINTS
+        .iter()
+        .find_map(|name| Checkpoint::decode(&fs::read(directory.join(name)).ok()?).ok())
 }
 
 /// Whether a job holds the directory now.
@@ -136,7 +150,7 @@ impl Store {
         if !faults.is_empty() {
             refuse!("no checkpoint can be used, and nothing was changed. {}", faults.join("; "));
         }
-        match RESULTS.into_iter().find(|name| self.path(name).exists()) {
+        match RESULTS.into_iter().chain([campaign::LEDGER]).find(|name| self.path(name).exists()) {
             Some(name) => refuse!(
                 "{} has no checkpoint, and its {name} would be overwritten. Choose another output directory",
                 self.directory.display()
@@ -159,7 +173,7 @@ impl Store {
 
     pub fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
         let [current, previous] = CHECKPOINTS.map(|name| self.path(name));
-        let fresh = self.write_aside(CHECKPOINTS[0], &checkpoint.encode()?)?;
+        let fresh = files::write_aside(&current, &checkpoint.encode()?)?;
         // A damaged checkpoint must not push out the whole one before it.
         if fs::read(&current).is_ok_and(|bytes| Checkpoint::is_whole(&bytes)) {
             fs::rename(&current, &previous).map_err(|cause| Error::writing(&previous, cause))?;
@@ -170,27 +184,12 @@ impl Store {
         Ok(())
     }
 
-    fn write_aside(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
-        let path = self.path(&format!(".{name}.new"));
-        let written = File::create(&path)
-            .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
-        written.map_err(|cause| {
-            let _ = fs::remove_file(&path);
-            Error::writing(&self.path(name), cause)
-        })?;
-        Ok(path)
-    }
-
-    /// A reader sees the old file or the new one, and never a part.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        fs::rename(self.write_aside(name, bytes)?, self.path(name))
-            .map_err(|cause| Error::writing(&self.path(name), cause))
+        replace(&self.path(name), bytes)
     }
 
     pub fn write_summary(&self, summary: &Summary) -> Result<()> {
-        let text = serde_json::to_string_pretty(summary)
-            .map_err(|cause| Error::writing(&self.path(SUMMARY), cause))?;
-        self.replace(SUMMARY, (text + "\n").as_bytes())
+        write_json(&self.path(SUMMARY), summary)
     }
 
     /// The cycles that [`record_blow_up`] noted.

@@ -4,10 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT_VERSION, SUMMARY};
+use super::SUMMARY;
 use crate::engine::{EngineChoice, Settings};
-use crate::error::{Error, Result, refuse};
-use crate::formats::read_text;
+use crate::error::Result;
 use crate::units::Units;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -50,19 +49,6 @@ pub struct Summary {
 
 impl Summary {
     pub fn read(directory: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Version {
-            format_version: u32,
-        }
-        let path = directory.join(SUMMARY);
-        let (text, failed) = (read_text(&path)?, |cause| Error::reading(&path, cause));
-        let Version { format_version } = serde_json::from_str(&text).map_err(failed)?;
-        if format_version > FORMAT_VERSION {
-            refuse!(
-                "{} has format version {format_version}, from a newer vus-lammps; this one reads up to {FORMAT_VERSION}",
-                path.display()
-            );
-        }
-        serde_json::from_str(&text).map_err(failed)
+        super::files::read_versioned(&directory.join(SUMMARY))
     }
 }

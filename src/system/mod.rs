@@ -4,9 +4,13 @@ mod model;
 #[cfg(test)]
 mod tests;
 
-use crate::engine::{Dynamics, EngineChoice, Precision, Settings, State};
+use crate::engine::{
+    Dynamics, Engine, EngineChoice, Particles, Precision, Sampling, Settings, State,
+};
 use crate::error::{Error, Result, refuse};
 use crate::forces::Evaluation;
+use crate::frame::{Cell, Frame};
+use crate::hmc::Bench;
 use crate::lammps::{self, LammpsEngine, Recipe};
 use crate::native::NativeSystem;
 use crate::ranks::Ranks;
@@ -65,6 +69,11 @@ impl System {
         Self { settings, dynamics, recipe, restart }
     }
 
+    pub fn set_sampling(&mut self, sampling: Sampling) {
+        self.settings.sampling = sampling;
+        self.dynamics = self.settings.resolve(self.recipe.deck_timestep, self.recipe.units.clone());
+    }
+
     pub fn lammps<'a>(&self, ranks: &'a Ranks) -> Result<LammpsEngine<'a>> {
         LammpsEngine::open(
             ranks,
@@ -73,6 +82,59 @@ impl System {
             &self.settings.system,
             &self.dynamics,
         )
+    }
+
+    /// The system of the atoms with `ids` alone, ready for states in a box like `cell`.
+    pub fn with_only(&self, ranks: &Ranks, ids: &[i64], cell: &Cell) -> Result<Self> {
+        let restart = lammps::keep_only(
+            ranks,
+            &self.recipe,
+            &self.restart,
+            &self.settings.system,
+            ids,
+            cell,
+        )?;
+        Ok(Self::new(&self.settings, self.recipe.clone(), ranks.share_bytes(restart)))
+    }
+
+    /// `native` if there is one, and otherwise LAMMPS on `team`.
+    pub fn engine<'a>(
+        &self,
+        team: &'a Ranks,
+        native: Option<&NativeSystem>,
+        dynamics: &Dynamics,
+        frame: &Frame,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        Ok(match native {
+            Some(native) => native.engine(dynamics, frame, self.restart.clone()),
+            None => Box::new(LammpsEngine::open(
+                team,
+                &self.recipe,
+                &self.restart,
+                &self.settings.system,
+                dynamics,
+            )?),
+        })
+    }
+
+    pub fn bench<'a>(
+        &'a self,
+        team: &'a Ranks,
+        native: Option<&'a NativeSystem>,
+        particles: &'a Particles,
+        name: &str,
+        is_interrupted: &'a dyn Fn() -> bool,
+    ) -> Bench<'a> {
+        Bench {
+            engines: Box::new(move |dynamics, frame| self.engine(team, native, dynamics, frame)),
+            team,
+            particles,
+            dynamics: self.dynamics.clone(),
+            criterion: &self.settings.order,
+            seed: self.settings.sampling.seed,
+            name: name.into(),
+            is_interrupted,
+        }
     }
 
     /// The native engine, if it is wanted, understands the deck and agrees with LAMMPS on `state`;

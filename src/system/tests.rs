@@ -1,7 +1,7 @@
 //! The native engine against LAMMPS, in this process.
 
 use super::*;
-use crate::config::read_window;
+use crate::config::{Job, read_job};
 use crate::formats::write_frame;
 use crate::frame::Frame;
 use crate::ranks::Mpi;
@@ -32,9 +32,10 @@ fn load(world: &Ranks, force_field: &str, frame: &Frame) -> (tempfile::TempDir, 
         b"system = { deck = 'deck', configuration = 'start.dump', temperature = 1e-3 }\norder = { method = 'averaged-q6', cutoff = 1, threshold = 0.9 }\n\
           sampling = { integrator = 'nve', steps = 1, cycles = 1 }\noutput = { directory = 'out' }",
     );
-    let system =
-        System::from_deck(world, &read_window(&folder.path().join("window.toml")).unwrap())
-            .unwrap();
+    let Ok(Job::Window(settings)) = read_job(&folder.path().join("window.toml")) else {
+        panic!("no window")
+    };
+    let system = System::from_deck(world, &settings).unwrap();
     (folder, system)
 }
 

@@ -2,6 +2,8 @@
 
 use crate::hmc::{Chain, Outcome};
 
+/// The start of the reason to stop a run that has frozen.
+pub const FROZEN: &str = "the system has frozen";
 const DIVERGED_IN_A_ROW: u64 = 20;
 /// A stiff window has long pauses even in equilibrium, so the pause must also fill half of the run.
 const REJECTED_IN_A_ROW: u64 = 1000;
@@ -44,7 +46,9 @@ impl Health {
                 self.rejected
             ))
         } else if self.transformed >= TRANSFORMED_IN_A_ROW {
-            Some("the system has frozen: one cluster holds most of the particles. Use a weaker driving force or a stiffer spring, or check the order parameter's threshold".into())
+            Some(format!(
+                "{FROZEN}: one cluster holds most of the particles. Use a weaker driving force or a stiffer spring, or check the order parameter's threshold"
+            ))
         } else {
             None
         }

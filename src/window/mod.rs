@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::formats::write_frame;
 use crate::hmc::{Chain, Outcome, Sampler};
 use crate::store::{Checkpoint, Header, Progress, Recorder, Row, Store, Summary};
+pub use health::FROZEN;
 use health::Health;
 
 /// Where the chain stands, for a progress bar.
@@ -24,6 +25,15 @@ pub struct Control<'a> {
     pub stop: &'a AtomicBool,
     pub deadline: Option<Instant>,
     pub update: &'a dyn Fn(&Update),
+    /// Whether a job says in the log what it runs.
+    pub announces: bool,
+}
+
+impl Control<'_> {
+    pub fn is_over(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+            || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
 }
 
 pub struct Window<'a> {

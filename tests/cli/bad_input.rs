@@ -34,7 +34,7 @@ fn a_bad_window_names_the_file_the_line_and_the_cause() {
             18,
             "`spring` must be a number above 0",
         ),
-        ("[output]", "[campaign]\n[output]", 16, "not built yet"),
+        ("[output]", "[campaign]\n[output]", 14, "belongs to a single window"),
     ];
     for (from, to, line, cause) in cases {
         let folder = Folder::new();

@@ -100,7 +100,7 @@ fn the_report_keeps_names_as_text_and_the_profile_peaks_at_the_barrier() {
     assert!(
         page.contains("&lt;script&gt;&amp;.csv")
             && !page.contains("<script")
-            && page.matches("<svg").count() == 2
+            && page.matches("<svg").count() == 3
     );
     let peak = folder
         .read("out.csv")

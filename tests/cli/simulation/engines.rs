@@ -114,6 +114,10 @@ fn the_examples_run_and_their_directories_fit() {
             .filter_map(Value::as_str)
             .filter(|file| file.ends_with(".toml"))
         {
+            if file.ends_with("campaign.toml") {
+                folder.run(&[file, "--time-limit", "0.01"]).expect(75, &["preparing the liquid"]);
+                continue;
+            }
             let is_fitted = file.starts_with("mw/") && !file.contains("paper");
             let summary = shorten(
                 file,

@@ -1,5 +1,6 @@
 //! Tests that run LAMMPS and MPI. They need `lmp` and `mpirun` of the linked installation.
 
+mod campaigns;
 mod configurations;
 mod decks;
 mod engines;

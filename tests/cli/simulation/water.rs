@@ -154,3 +154,16 @@ fn a_configuration_fills_an_empty_deck_and_the_decks_charges_survive() {
         assert!(number(&check["delta_h_rms"]) < 1.0);
     }
 }
+
+#[test]
+fn a_seed_of_ice_keeps_its_molecules_whole() {
+    let folder = Folder::new();
+    folder.run(&["init", "tip4p-ice", "."]).expect(0, &[]);
+    let window = format!(
+        "{SMALL}; system.variables = {{ edge = 6, cutoff = 5.5, accuracy = 1e-3 }}; system.temperature = 230; system.prepare = 'melt'; system.crystal = 'ice-ih';
+         order.threshold = 0.378; bias.target = 30; bias.spring = 0.002; sampling.integrator = 'npt'; sampling.steps = 100; sampling.cycles = 5"
+    );
+    folder.simulate("out", &window);
+    assert!(folder.column("out", "size")[0] >= 5.0, "{}", folder.series("out"));
+    assert!(worst_distance(&folder, "out/final.data") < 1e-3);
+}

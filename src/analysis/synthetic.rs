@@ -1,0 +1,65 @@
+//! Correlated samples from a known barrier, for tests.
+
+use nalgebra::Vector2;
+use rand::RngExt;
+use rand_distr::{Poisson, StandardNormal};
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::acnt::Shape;
+use super::{Count, CountSeries};
+use crate::bias::Bias;
+use crate::random::Random;
+
+/// Row IV of the paper's Table II.
+pub const SHAPE: Shape = Shape { driving_force: 0.62478, theta: Vector2::new(4.29, -3.47) };
+pub const G0: f64 = 7.54;
+pub const BARRIER: f64 = 22.370_38;
+pub const CRITICAL_SIZE: f64 = 70.4077;
+pub const SLOW_TIME: f64 = 20.0;
+
+/// A slow signal plus fast noise, mapped onto the window's exact distribution. `slow` is the signal,
+/// in standard deviations, and carries a chain from one call to the next.
+pub fn series(
+    bias: Bias,
+    length: usize,
+    fast_share: f64,
+    slow: &mut f64,
+    random: &mut Random,
+) -> Vec<f64> {
+    let weights: Vec<f64> =
+        (1..300).map(|size| (-SHAPE.at(size.into()) - bias.energy(size.into())).exp()).collect();
+    let (total, mut sum) = (weights.iter().sum::<f64>(), 0.0);
+    let edge = |weight: &f64| {
+        sum += weight / total;
+        Normal::standard().inverse_cdf(f64::min(sum, 1.0))
+    };
+    let edges: Vec<f64> = weights.iter().map(edge).collect();
+    let mut normal = || random.sample::<f64, _>(StandardNormal);
+    let memory = (-1.0 / SLOW_TIME).exp();
+    let mut next = || {
+        *slow = memory * *slow + (1.0 - memory * memory).sqrt() * normal();
+        let value = (1.0 - fast_share).sqrt() * *slow + fast_share.sqrt() * normal();
+        1.0 + edges.partition_point(|&edge| edge < value) as f64
+    };
+    (0..length).map(|_| next()).collect()
+}
+
+/// Adds clusters that each live for five frames.
+pub fn extend_parent(series: &mut CountSeries, frames: u32, random: &mut Random) {
+    let first = series.counts.last().map_or(0, |last| last.frame + 1);
+    for life in 0..frames / 5 {
+        let mut draw = |size: u32| {
+            random.sample(Poisson::new(2000.0 * (-SHAPE.at(size.into()) - G0).exp()).unwrap())
+        };
+        let clusters: Vec<(u32, f64)> = (1..=6).map(|size| (size, draw(size))).collect();
+        let rest =
+            2000.0 - clusters.iter().map(|&(size, count)| f64::from(size) * count).sum::<f64>();
+        for frame in first + 5 * life..first + 5 * life + 5 {
+            series.counts.extend([(0, rest)].iter().chain(&clusters).map(|&(size, count)| Count {
+                frame,
+                size,
+                count,
+            }));
+        }
+    }
+}

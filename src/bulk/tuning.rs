@@ -1,0 +1,87 @@
+//! Chooses the time step, the integrator's stages and the trajectory's length.
+
+use crate::engine::{Dynamics, Integrator, Pinned, Sampling, State};
+use crate::error::{Result, refuse};
+use crate::hmc::Bench;
+
+/// The root mean square of ΔH, in kT, at which about three trajectories in four pass the energy test.
+const ENERGY_ERROR: f64 = 0.6;
+/// A trajectory lasts this share of the flight time. That gives the paper's 0.5 ps for mW, and its
+/// 0.5 τ for WCA.
+const FLIGHT: f64 = 0.5;
+const TRIAL_STEPS: u32 = 30;
+const TRIAL_CYCLES: u64 = 16;
+const MOST_TRIALS: usize = 14;
+
+/// The longest step that keeps the energy error, to about 5%.
+fn longest_step(bench: &Bench, liquid: &State, stages: u32, first: f64) -> Result<Option<f64>> {
+    let (mut timestep, mut good, mut bad) = (first, 0.0, f64::INFINITY);
+    for trial in 0..MOST_TRIALS {
+        let dynamics = Dynamics {
+            timestep,
+            stages,
+            steps: TRIAL_STEPS,
+            pressure: None,
+            ..bench.dynamics.clone()
+        };
+        let mut squares = 0.0;
+        bench.run(
+            &format!("tuning {stages} {trial}"),
+            &dynamics,
+            (liquid.clone(), None),
+            |sampler, chain| {
+                squares += sampler.cycle(chain, false)?.delta_h.powi(2) / TRIAL_CYCLES as f64;
+                Ok(chain.tally.cycles < TRIAL_CYCLES && squares < 100.0)
+            },
+        )?;
+        let error = bench.team.agree(squares).sqrt();
+        *(if error <= ENERGY_ERROR { &mut good } else { &mut bad }) = timestep;
+        if bad < 1.1 * good {
+            break;
+        }
+        // The error goes as the square of the step, until the integrator nears its stability limit.
+        let factor = (ENERGY_ERROR / error).sqrt();
+        timestep = match (good > 0.0, bad.is_finite()) {
+            (true, true) => (good * bad).sqrt(),
+            (true, false) => timestep * factor.clamp(1.09, 1.5),
+            _ => timestep * factor.clamp(0.5, 0.92),
+        };
+    }
+    Ok((good > 0.0).then_some(good))
+}
+
+/// Fills in what `pinned` leaves open. `has_stages` says whether the engine has multi-stage integrators.
+pub fn tune(bench: &Bench, liquid: &State, pinned: &Pinned, has_stages: bool) -> Result<Sampling> {
+    let (mut sampling, base) = (pinned.with_defaults(), &bench.dynamics);
+    let mut timestep = base.timestep;
+    // The approximate schemes keep the error of their step, so theirs stays the deck's.
+    if pinned.timestep.is_none() && base.integrator == Integrator::Nve {
+        let may_add_stages = has_stages
+            && pinned.stages.is_none()
+            && pinned.steps.is_none_or(|steps| steps % 3 == 0);
+        let Some(first) = longest_step(bench, liquid, sampling.stages, timestep)? else {
+            refuse!(
+                "no time step conserves the energy. Does the potential jump at its cutoff? Shift it, or set integrator = \"npt\""
+            );
+        };
+        timestep = first;
+        if may_add_stages
+            && let Some(longer) =
+                longest_step(bench, liquid, 3, first)?.filter(|&step| step > first)
+        {
+            (timestep, sampling.stages) = (longer, 3);
+        }
+        timestep = crate::units::rounded(timestep, 2);
+    }
+    let duration = FLIGHT * bench.flight_time(liquid);
+    // A barostat needs a trajectory at least as long as its damping.
+    let least = if base.integrator == Integrator::Npt {
+        pinned.barostat_damping.map_or(100.0, |damping| damping / timestep)
+    } else {
+        6.0
+    };
+    let steps = (duration / timestep).min(1e5).max(least).ceil() as u32;
+    sampling.steps = pinned.steps.unwrap_or(steps.next_multiple_of(sampling.stages));
+    sampling.timestep = Some(timestep);
+    Ok(sampling)
+}

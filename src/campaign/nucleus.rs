@@ -1,0 +1,59 @@
+//! The nucleus that the report shows.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::formats::Trajectory;
+use crate::frame::{Vector3, add_scaled};
+use crate::neighbors::pairs_within;
+use crate::order::{BondOrder, OrderParameter};
+use crate::report::Nucleus;
+use crate::store::{FINAL_STATE, Summary, walker_directories};
+
+/// Of the walkers' last states, the one whose nucleus is nearest to `size`.
+pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<Nucleus>> {
+    let walkers = runs
+        .iter()
+        .flat_map(|run| walker_directories(run))
+        .filter(|walker| walker.join(FINAL_STATE).is_file());
+    let states: Vec<_> = walkers
+        .map(|walker| Ok((Summary::read(&walker)?, walker.join(FINAL_STATE))))
+        .collect::<Result<_>>()?;
+    let Some((summary, path)) = states
+        .into_iter()
+        .min_by(|a, b| (a.0.size - size).abs().total_cmp(&(b.0.size - size).abs()))
+    else {
+        return Ok(None);
+    };
+    let (state, criterion) = (Trajectory::open(&path)?.last_frame()?, summary.settings.order);
+    let selection = criterion.select(&state.types, false)?;
+    let labels = BondOrder::new(criterion.clone(), selection.clone()).measure(&state.frame)?.labels;
+    let members: Vec<usize> = selection
+        .into_iter()
+        .zip(labels)
+        .filter(|&(_, label)| label == 1)
+        .map(|(atom, _)| atom)
+        .collect();
+    if members.len() < 2 {
+        return Ok(None);
+    }
+    let pairs = pairs_within(&state.frame.select(&members), criterion.cutoff)?;
+    // Following the bonds from one particle makes the nucleus whole across the box's faces.
+    let mut positions: Vec<Option<Vector3>> = vec![None; members.len()];
+    positions[0] = Some([0.0; 3]);
+    let mut has_grown = true;
+    while std::mem::take(&mut has_grown) {
+        for (from, to, sign, along) in
+            pairs.iter().flat_map(|&(i, j, along)| [(i, j, 1.0, along), (j, i, -1.0, along)])
+        {
+            if let (Some(at), None) = (positions[from], positions[to]) {
+                (positions[to], has_grown) = (Some(add_scaled(at, sign, along)), true);
+            }
+        }
+    }
+    Ok(Some(Nucleus {
+        positions: positions.into_iter().map(Option::unwrap_or_default).collect(),
+        bonds: pairs.into_iter().map(|(i, j, _)| [i, j]).collect(),
+        cutoff: criterion.cutoff,
+    }))
+}

@@ -1,0 +1,131 @@
+//! A campaign's settings, as the TOML file gives them.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{changes, default_warm_up};
+use super::{Integrator, Output, Sampling, Settings, SystemSettings};
+use crate::bias::Bias;
+use crate::lattice::CrystalChoice;
+use crate::order::Criterion;
+
+/// A campaign stops its walkers by the clock, and never by their count of cycles.
+pub const ENDLESS: u64 = 1_000_000_000_000;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CampaignSettings {
+    pub system: SystemSettings,
+    pub order: Criterion,
+    pub campaign: Goal,
+    #[serde(default)]
+    pub sampling: Pinned,
+    pub output: Output,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Goal {
+    pub crystal: Option<CrystalChoice>,
+    pub seed_configuration: Option<PathBuf>,
+    pub delta_mu: f64,
+    #[serde(default = "default_precision")]
+    pub precision: f64,
+    pub core_hours: Option<f64>,
+    pub critical_size_guess: Option<f64>,
+    pub ranks_per_walker: Option<usize>,
+    #[serde(default)]
+    pub seeding_only: bool,
+}
+
+fn default_precision() -> f64 {
+    1.0
+}
+
+/// A campaign's present windows.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    /// The critical size that they were planned for.
+    pub planned_size: f64,
+    /// In the order of their targets.
+    pub windows: Vec<Bias>,
+    /// How often they have been rearranged.
+    pub changes: u32,
+}
+
+/// What the user has fixed of [`Sampling`]. The pilot chooses the rest.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pinned {
+    pub integrator: Option<Integrator>,
+    pub steps: Option<u32>,
+    pub seed: Option<u64>,
+    pub timestep: Option<f64>,
+    pub thermostat_damping: Option<f64>,
+    pub barostat_damping: Option<f64>,
+    pub stages: Option<u32>,
+    pub volume_moves: Option<u32>,
+    pub warm_up: Option<u64>,
+}
+
+impl Pinned {
+    /// With the pilot's choices pinned too.
+    pub fn with(&self, chosen: &Sampling) -> Self {
+        Self {
+            integrator: Some(chosen.integrator),
+            steps: Some(chosen.steps),
+            seed: Some(self.seed.unwrap_or(1)),
+            timestep: chosen.timestep,
+            thermostat_damping: chosen.thermostat_damping,
+            barostat_damping: chosen.barostat_damping,
+            stages: Some(chosen.stages),
+            volume_moves: Some(chosen.volume_moves),
+            warm_up: Some(chosen.warm_up),
+        }
+    }
+    /// What runs before the pilot has chosen.
+    pub fn with_defaults(&self) -> Sampling {
+        Sampling {
+            integrator: self.integrator.unwrap_or(Integrator::Nve),
+            steps: self.steps.unwrap_or(120),
+            cycles: ENDLESS,
+            seed: self.seed.unwrap_or(1),
+            timestep: self.timestep,
+            thermostat_damping: self.thermostat_damping,
+            barostat_damping: self.barostat_damping,
+            stages: self.stages.unwrap_or(1),
+            volume_moves: self.volume_moves.unwrap_or(1),
+            warm_up: self.warm_up.unwrap_or_else(default_warm_up),
+        }
+    }
+}
+
+impl CampaignSettings {
+    /// The unbiased liquid, before the pilot.
+    pub fn liquid(&self) -> Settings {
+        Settings {
+            system: self.system.clone(),
+            order: self.order.clone(),
+            bias: None,
+            sampling: self.sampling.with_defaults(),
+            output: self.output.clone(),
+        }
+    }
+
+    /// A phrase for each key that differs from `before` and must not.
+    pub fn changes_since(&self, before: &Self) -> Vec<String> {
+        changes(
+            self,
+            before,
+            &[
+                "delta_mu",
+                "precision",
+                "core_hours",
+                "critical_size_guess",
+                "ranks_per_walker",
+                "seeding_only",
+            ],
+        )
+    }
+}

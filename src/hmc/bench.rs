@@ -1,0 +1,100 @@
+//! Short chains that prepare a state. They keep no samples, and so need not be exact.
+
+use super::{Chain, Sampler};
+use crate::engine::{Dynamics, Engine, Particles, State, Tally, Team};
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+use crate::order::{BondOrder, Criterion};
+use crate::random::{Random, Streams};
+
+/// The volume may start far from its equilibrium.
+const RELAXING_VOLUME_MOVES: u32 = 10;
+const DIVERGED_AT_MOST: u64 = 20;
+
+pub type Engines<'a> = Box<dyn Fn(&Dynamics, &Frame) -> Result<Box<dyn Engine + 'a>> + 'a>;
+
+/// A system that can be run with any dynamics. Every rank of the team makes every call.
+pub struct Bench<'a> {
+    pub engines: Engines<'a>,
+    pub team: &'a dyn Team,
+    pub particles: &'a Particles,
+    /// At the state point.
+    pub dynamics: Dynamics,
+    pub criterion: &'a Criterion,
+    pub seed: u64,
+    /// Sets this bench's random numbers apart from those of others with its seed.
+    pub name: String,
+    pub is_interrupted: &'a dyn Fn() -> bool,
+}
+
+impl Bench<'_> {
+    pub fn order(&self) -> Result<BondOrder> {
+        let selection = self.criterion.select(&self.particles.types, self.particles.has_bonds);
+        Ok(BondOrder::new(self.criterion.clone(), selection.map_err(|error| error.at("[order]"))?))
+    }
+
+    /// The time in which a free molecule flies one spacing along an axis.
+    pub fn flight_time(&self, state: &State) -> f64 {
+        let molecules = self.particles.molecules().len() as f64;
+        let mass = self.particles.masses.iter().sum::<f64>() / molecules;
+        (state.frame.cell.volume() / molecules).cbrt() / self.dynamics.thermal_speed(mass)
+    }
+
+    fn streams(&self, job: &str) -> Streams {
+        Streams::new(self.seed, &format!("{}: {job}", self.name))
+    }
+
+    pub fn random(&self, job: &str) -> Random {
+        self.streams(job).for_cycle(0)
+    }
+
+    /// Calls `step` for as long as it returns true on the first rank.
+    pub fn run(
+        &self,
+        job: &str,
+        dynamics: &Dynamics,
+        (state, tally): (State, Option<Tally>),
+        mut step: impl FnMut(&mut Sampler, &mut Chain) -> Result<bool>,
+    ) -> Result<Chain> {
+        let (mut engine, mut order) = ((self.engines)(dynamics, &state.frame)?, self.order()?);
+        let mut sampler = Sampler {
+            engine: engine.as_mut(),
+            order: &mut order,
+            team: self.team,
+            particles: self.particles,
+            dynamics,
+            bias: None,
+            streams: self.streams(job),
+            volume_moves: 1,
+            warm_up: u64::MAX,
+        };
+        let mut chain =
+            sampler.start(state, tally.unwrap_or_else(|| Tally::new(self.particles)))?;
+        loop {
+            if !self.team.decide(step(&mut sampler, &mut chain)?) {
+                return Ok(chain);
+            } else if self.team.decide((self.is_interrupted)()) {
+                return Err(Error::Interrupted);
+            }
+        }
+    }
+
+    /// Takes every trajectory that does not blow up: far from equilibrium, the energy test would
+    /// reject them all.
+    pub fn relax(
+        &self,
+        job: &str,
+        dynamics: &Dynamics,
+        state: State,
+        cycles: u64,
+    ) -> Result<Chain> {
+        self.run(job, dynamics, (state, None), |sampler, chain| {
+            sampler.volume_moves = RELAXING_VOLUME_MOVES;
+            sampler.cycle_without_energy_test(chain)?;
+            if chain.tally.diverged >= DIVERGED_AT_MOST {
+                return Err(Error::Failure(format!("{job}: {DIVERGED_AT_MOST} trajectories blew up. Shorten the time step, and check its unit")));
+            }
+            Ok(chain.tally.accepted < cycles)
+        })
+    }
+}

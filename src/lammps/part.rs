@@ -1,0 +1,36 @@
+//! A system of only some of the atoms, with the same force field.
+
+use super::recipe::{self, Recipe, restart_bytes};
+use crate::engine::SystemSettings;
+use crate::error::Result;
+use crate::frame::Cell;
+use crate::ranks::Ranks;
+
+/// A restart file, on the first rank, with the atoms whose sorted `ids` are given. Its box can take the shape of `cell`.
+pub fn keep_only(
+    ranks: &Ranks,
+    recipe: &Recipe,
+    restart: &[u8],
+    system: &SystemSettings,
+    ids: &[i64],
+    cell: &Cell,
+) -> Result<Vec<u8>> {
+    let lammps = recipe::open(ranks, system)?;
+    recipe.load(&lammps, restart, system)?;
+    for range in ids.chunk_by(|a, b| a + 1 == *b) {
+        lammps.command(&format!("group vus_kept id {}:{}", range[0], range[range.len() - 1]))?;
+    }
+    lammps.command("group vus_extra subtract all vus_kept")?;
+    let bonds = if lammps.setting(c"molecule_flag") == 1 { "bond yes" } else { "" };
+    lammps.command(&format!("delete_atoms group vus_extra compress no {bonds}"))?;
+    if cell.tilt != [0.0; 3] && !lammps.is_triclinic() {
+        lammps.command("kspace_style none")?;
+        lammps.command("change_box all triclinic")?;
+        recipe
+            .force_field
+            .iter()
+            .filter(|words| words[0].starts_with("kspace_"))
+            .try_for_each(|words| lammps.words(words))?;
+    }
+    restart_bytes(&lammps)
+}

@@ -1,0 +1,154 @@
+//! Periodic crystals: perfect lattices, proton-disordered ice, and the user's own.
+
+mod ice;
+#[cfg(test)]
+mod tests;
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, refuse};
+use crate::formats::Trajectory;
+use crate::frame::{Cell, Frame, Triangular, Vector3, add_scaled, difference};
+use crate::random::Random;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Lattice {
+    Fcc,
+    Hcp,
+    Bcc,
+    #[serde(alias = "diamond")]
+    IceIc,
+    IceIh,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected the name of a lattice or of a file")]
+pub enum CrystalChoice {
+    Lattice(Lattice),
+    File(PathBuf),
+}
+
+/// One of the liquid's molecules, which may be a lone atom.
+pub struct Molecule {
+    pub types: Vec<u32>,
+    /// Not wrapped.
+    pub positions: Vec<Vector3>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Crystal {
+    /// Molecule after molecule, each of them whole.
+    pub frame: Frame,
+    pub types: Vec<u32>,
+    pub atoms_per_molecule: usize,
+}
+
+impl Lattice {
+    /// The edges of an orthogonal cell, in any unit, and its sites in units of the edges.
+    fn cell(self) -> (Vector3, Vec<Vector3>) {
+        let cubic = [[0.0, 0.0, 0.0], [0.5, 0.5, 0.0], [0.5, 0.0, 0.5], [0.0, 0.5, 0.5]];
+        let hexagonal =
+            [[0.0, 0.0, 0.0], [0.5, 0.5, 0.0], [0.5, 1.0 / 6.0, 0.5], [0.0, 2.0 / 3.0, 0.5]];
+        let stacked = [1.0, 3.0_f64.sqrt(), (8.0_f64 / 3.0).sqrt()];
+        let doubled = |sites: [Vector3; 4], shift| {
+            sites.into_iter().flat_map(|site| [site, add_scaled(site, 1.0, shift)]).collect()
+        };
+        match self {
+            Self::Fcc => ([1.0; 3], cubic.into()),
+            Self::Hcp => (stacked, hexagonal.into()),
+            Self::Bcc => ([1.0; 3], vec![[0.0; 3], [0.5; 3]]),
+            Self::IceIc => ([1.0; 3], doubled(cubic, [0.25; 3])),
+            Self::IceIh => (stacked, doubled(hexagonal, [0.0, 0.0, 0.375])),
+        }
+    }
+
+    /// A nearly cubic block of at most `most` sites, each with `volume`; or one cell.
+    pub fn block(self, volume: f64, most: usize) -> Frame {
+        let (edges, sites) = self.cell();
+        let scale = (volume * sites.len() as f64 / edges.iter().product::<f64>()).cbrt();
+        let cell = Cell::orthogonal(edges.map(|edge| edge * scale));
+        let positions = sites.into_iter().map(|site| cell.position(site)).collect();
+        repeated(&Frame { cell, positions }, most)
+    }
+}
+
+/// Adds layers where the block is thinnest, while it has at most `most` atoms.
+fn repeated(frame: &Frame, most: usize) -> Frame {
+    let (widths, mut counts) = (frame.cell.widths(), [1_usize; 3]);
+    loop {
+        let width = |axis: &usize| widths[*axis] * counts[*axis] as f64;
+        let thinnest = (0..3).min_by(|a, b| width(a).total_cmp(&width(b))).unwrap_or(0);
+        counts[thinnest] += 1;
+        if counts.iter().product::<usize>() * frame.positions.len() > most {
+            counts[thinnest] -= 1;
+            break;
+        }
+    }
+    let ([a, b, c], matrix) = (counts, frame.cell.matrix());
+    let shifts = (0..a * b * c).map(|at| [at % a, at / a % b, at / (a * b)].map(|k| k as f64));
+    let copy =
+        |shift| frame.positions.iter().map(move |&at| add_scaled(at, 1.0, matrix.times(shift)));
+    let (Triangular { diagonal: [x, y, z], upper: [xy, xz, yz] }, [a, b, c]) =
+        (matrix, counts.map(|count| count as f64));
+    let cell = Cell { tilt: [b * xy, c * xz, c * yz], ..Cell::orthogonal([a * x, b * y, c * z]) };
+    Frame { cell, positions: shifts.flat_map(copy).collect() }
+}
+
+impl Crystal {
+    /// About `most` copies of `molecule`. A lattice gives each of them `volume`.
+    pub fn build(
+        choice: &CrystalChoice,
+        molecule: &Molecule,
+        volume: f64,
+        most: usize,
+        random: &mut Random,
+    ) -> Result<Self> {
+        let atoms_per_molecule = molecule.types.len();
+        let frame = match *choice {
+            CrystalChoice::File(ref path) => return Self::read(path, atoms_per_molecule, most),
+            CrystalChoice::Lattice(lattice) if atoms_per_molecule == 1 => {
+                lattice.block(volume, most)
+            }
+            CrystalChoice::Lattice(lattice @ (Lattice::IceIc | Lattice::IceIh)) => {
+                ice::fill(&lattice.block(volume, most), molecule, random)?
+            }
+            CrystalChoice::Lattice(_) => refuse!(
+                "a lattice does not say how molecules are turned: give a file with their crystal"
+            ),
+        };
+        let types = molecule.types.repeat(frame.positions.len() / atoms_per_molecule);
+        Ok(Self { frame, types, atoms_per_molecule })
+    }
+
+    fn read(path: &Path, atoms_per_molecule: usize, most: usize) -> Result<Self> {
+        let given = Trajectory::open(path)?.last_frame()?;
+        let (mut frame, atoms) = (given.frame, given.types.len());
+        if atoms == 0 || atoms % atoms_per_molecule != 0 {
+            refuse!(
+                "{} has {atoms} atoms, and the deck's molecules have {atoms_per_molecule} each",
+                path.display()
+            );
+        }
+        for molecule in frame.positions.chunks_mut(atoms_per_molecule) {
+            let first = molecule[0];
+            for at in molecule {
+                *at = add_scaled(first, 1.0, frame.cell.nearest_image(difference(*at, first)));
+            }
+        }
+        let frame = repeated(&frame, most * atoms_per_molecule);
+        Ok(Self {
+            types: given.types.repeat(frame.positions.len() / atoms),
+            frame,
+            atoms_per_molecule,
+        })
+    }
+
+    /// Each molecule's atom types and positions.
+    pub fn molecules(&self) -> impl Iterator<Item = (&[u32], &[Vector3])> {
+        let size = self.atoms_per_molecule;
+        self.types.chunks(size).zip(self.frame.positions.chunks(size))
+    }
+}

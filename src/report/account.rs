@@ -1,0 +1,221 @@
+//! What a campaign adds to a fit's report: its checks, its cost and its methods.
+
+use serde::Serialize;
+
+use super::Nucleus;
+use crate::analysis::{Committor, ENOUGH_SAMPLES, Fate, Fit};
+use crate::engine::{CampaignSettings, EngineChoice, Integrator, Settings};
+use crate::lattice::{CrystalChoice, Lattice};
+use crate::order::Method;
+use crate::units::Units;
+
+#[derive(Serialize)]
+pub struct SeedingResult {
+    pub critical_size: f64,
+    pub critical_size_interval: [f64; 2],
+    pub seeds: Vec<Fate>,
+}
+
+impl SeedingResult {
+    pub fn of(seeds: Vec<Fate>, delta_mu: f64) -> Option<Self> {
+        let committor = (!seeds.is_empty()).then(|| Committor::new(&seeds, delta_mu))?;
+        Some(Self {
+            critical_size: committor.quantile(0.5),
+            critical_size_interval: committor.interval(),
+            seeds,
+        })
+    }
+
+    pub fn describe(&self) -> String {
+        let ([low, high], grown) =
+            (self.critical_size_interval, self.seeds.iter().filter(|seed| seed.grew).count());
+        format!(
+            "{grown} of {} seeds grew, which puts the critical size at {:.0} (95%: {low:.0} to {high:.0})",
+            self.seeds.len(),
+            self.critical_size
+        )
+    }
+}
+
+pub struct Account<'a> {
+    pub settings: &'a CampaignSettings,
+    /// One of the runs', with the pilot's choices.
+    pub resolved: &'a Settings,
+    pub units: &'a Units,
+    pub particles: usize,
+    pub engine: EngineChoice,
+    pub lammps_version: i32,
+    pub seeding: Option<&'a SeedingResult>,
+    pub nucleus: Option<Nucleus>,
+    /// Core-hours of preparing, seeding and sampling, and in all.
+    pub costs: [f64; 4],
+    pub idle_fraction: f64,
+}
+
+pub fn core_time(hours: f64) -> String {
+    if hours < 2.0 {
+        format!("{:.1} core-minutes", 60.0 * hours)
+    } else {
+        format!("{hours:.1} core-hours")
+    }
+}
+
+impl Account<'_> {
+    /// Whether each check holds, and what it found.
+    pub(super) fn checks(&self, fit: &Fit) -> Vec<(bool, String)> {
+        let (error, precision) =
+            (fit.barrier_error.unwrap_or(f64::INFINITY), self.settings.campaign.precision);
+        let fewest =
+            fit.windows.iter().map(|window| window.effective_samples).fold(f64::INFINITY, f64::min);
+        let largest = fit.windows.iter().map(|window| window.mean_size).fold(0.0, f64::max);
+        let is_exact = self.resolved.sampling.integrator == Integrator::Nve;
+        let mut checks = vec![
+            (
+                error <= precision,
+                format!("The standard error is {error:.2} kT, and the aim was {precision} kT."),
+            ),
+            (
+                fewest >= ENOUGH_SAMPLES,
+                format!(
+                    "The poorest window has {fewest:.0} independent samples. The error bar needs {ENOUGH_SAMPLES}."
+                ),
+            ),
+            (
+                fit.critical_size <= 1.7 * largest,
+                format!(
+                    "The windows reach size {largest:.0}, and the top of the barrier is at {:.0}.",
+                    fit.critical_size
+                ),
+            ),
+            (
+                is_exact,
+                if is_exact {
+                    "The sampling is exact, whatever the time step."
+                } else {
+                    "The sampling is approximate, and keeps the error of its time step."
+                }
+                .into(),
+            ),
+        ];
+        checks.extend(fit.goodness_of_fit.map(|chance| (chance >= 1e-3, format!("Chance alone leaves the windows this far from one curve with probability {chance:.3}."))));
+        checks.extend(self.seeding.map(|seeding| {
+            let ([low, high], [fit_low, fit_high]) =
+                (seeding.critical_size_interval, fit.critical_size_interval);
+            (
+                low <= fit_high && fit_low <= high,
+                format!("Independently of the windows, {}.", seeding.describe()),
+            )
+        }));
+        checks
+    }
+
+    pub(super) fn cost(&self) -> String {
+        let [preparing, seeding, sampling, all] = self.costs.map(core_time);
+        format!(
+            "{all} in all: {preparing} to prepare, {seeding} for seeding and {sampling} for the windows. Ranks were idle for {:.1}% of that.",
+            100.0 * self.idle_fraction
+        )
+    }
+
+    fn nuclei(&self) -> String {
+        let crystal = match &self.settings.campaign.crystal {
+            None => return "a given seed".into(),
+            Some(CrystalChoice::File(path)) => {
+                format!("the crystal in {}", path.file_name().unwrap_or_default().display())
+            }
+            Some(CrystalChoice::Lattice(lattice)) => match lattice {
+                Lattice::Fcc => "the fcc crystal",
+                Lattice::Hcp => "the hcp crystal",
+                Lattice::Bcc => "the bcc crystal",
+                Lattice::IceIc => "the cubic diamond crystal (ice Ic)",
+                Lattice::IceIh => "the hexagonal diamond crystal (ice Ih)",
+            }
+            .into(),
+        };
+        format!("spherical seeds of {crystal}")
+    }
+
+    /// A paragraph for a paper.
+    pub(super) fn methods(&self, fit: &Fit) -> String {
+        let (Settings { system, order, sampling, .. }, names) = (self.resolved, self.units.names());
+        let state = system
+            .pressure()
+            .map_or("constant volume".into(), |pressure| format!("{pressure} {}", names.pressure));
+        let solid = match order.method {
+            Method::AveragedQ6 => format!(
+                "its averaged q6 (Lechner and Dellago, doi:10.1063/1.2977970) exceeded {}",
+                order.threshold
+            ),
+            Method::SolidBonds => format!(
+                "at least {} of its bonds had a normalised d6 above {} (ten Wolde, Ruiz-Montero and Frenkel, doi:10.1063/1.471721)",
+                order.min_bonds.unwrap_or(0),
+                order.threshold
+            ),
+        };
+        let damping = |damping: Option<f64>, what: &str| {
+            damping.map_or(String::new(), |time| {
+                format!(", a {what} damped over {time} {}", names.time)
+            })
+        };
+        let scheme = match (sampling.integrator, system.pressure()) {
+            (Integrator::Nve, Some(_)) => format!(
+                "exact hybrid Monte Carlo, with {} volume move(s) a cycle",
+                sampling.volume_moves
+            ),
+            (Integrator::Nve, None) => "exact hybrid Monte Carlo".into(),
+            _ => format!(
+                "trajectories accepted on the bias alone{}{}",
+                damping(sampling.thermostat_damping, "thermostat"),
+                damping(sampling.barostat_damping, "barostat")
+            ),
+        };
+        let is_native = self.engine == EngineChoice::Native;
+        let integrator = if sampling.stages > 1 && is_native {
+            format!("a {}-stage splitting integrator", sampling.stages)
+        } else {
+            "velocity Verlet".into()
+        };
+        let list = |value: fn(&crate::analysis::WindowReport) -> f64| {
+            fit.windows
+                .iter()
+                .map(|window| value(window).to_string())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        format!(
+            "The nucleation barrier of {} particles at {} {} and {state} was found by variational umbrella seeding (Gispen, Espinosa, Sanz, Vega and Dijkstra, \
+             doi:10.1063/5.0204540), with vus-lammps {}. Forces came from {}LAMMPS {} (Thompson and others, doi:10.1016/j.cpc.2021.108171). \
+             A particle was solid if {solid}, with neighbours within {} {}, and the nucleus was the largest cluster of solid neighbours. \
+             Starting from {}, its size was held by harmonic biases at {}, with springs of {} kT. \
+             These windows and the unbiased liquid were sampled by {scheme}; each trajectory had {} steps of {} {}, with {integrator}. \
+             An adjusted classical nucleation theory with Δμ = {} kT was fitted by maximum likelihood, and joined to the liquid's cluster counts at size {}. \
+             Errors come from the autocorrelation of each series (Geyer, doi:10.1214/ss/1177011137), and are statistical only.",
+            self.particles,
+            system.temperature,
+            names.temperature,
+            env!("CARGO_PKG_VERSION"),
+            if is_native { "its native engine, checked against " } else { "" },
+            self.lammps_version,
+            order.cutoff,
+            names.length,
+            self.nuclei(),
+            list(|window| window.target),
+            list(|window| window.spring),
+            sampling.steps,
+            sampling.timestep.unwrap_or_default(),
+            names.time,
+            fit.delta_mu,
+            fit.glue_size.unwrap_or(0),
+        )
+    }
+
+    /// Every setting, with the pilot's choices, as a campaign's file.
+    pub(super) fn settings_as_toml(&self) -> String {
+        let settings = CampaignSettings {
+            system: self.resolved.system.clone(),
+            sampling: self.settings.sampling.with(&self.resolved.sampling),
+            ..self.settings.clone()
+        };
+        toml::to_string(&settings).unwrap_or_default()
+    }
+}

@@ -1,0 +1,198 @@
+//! Results so far in, next jobs out. Nothing here reads a file or a clock.
+
+mod seeds;
+mod shares;
+#[cfg(test)]
+mod tests;
+
+use crate::analysis::{self, Data, ENOUGH_SAMPLES, Fit, Intervals, WindowReport};
+use crate::bias::Bias;
+use crate::engine::{Goal, Layout};
+use crate::error::{Error, Result};
+use crate::samples::Survey;
+use crate::store::campaign::Ledger;
+use crate::units::rounded;
+pub use seeds::{Seeds, Verdict};
+pub use shares::assign;
+
+/// Every run gets this many cycles before any result is trusted.
+const PILOT_CYCLES: f64 = 600.0;
+/// A smaller plan would put its first window among the liquid's own clusters.
+const SMALLEST_PLAN: f64 = 30.0;
+/// Below this critical size there is nothing for four windows to measure.
+const SMALLEST_NUCLEUS: f64 = 12.0;
+const MOST_CHANGES: u32 = 8;
+/// Data that allow no fit after this many cycles of each run never will.
+const HOPELESS_CYCLES: f64 = 1e5;
+/// A result that is still provisional after this many times its projected cost has a fault that time does not mend.
+const PATIENCE: f64 = 3.0;
+
+pub enum Advice {
+    /// Go on, towards these totals of cycles: the liquid's, and then each window's.
+    Sample(Vec<f64>),
+    /// With the reason.
+    Rearrange(Layout, String),
+    Finish,
+}
+
+pub fn too_warm(evidence: &str, capacity: f64) -> Error {
+    Error::Failure(format!(
+        "too warm for this box: {evidence}, and the box has room for a nucleus of {capacity:.0}. \
+         Lower the temperature (or raise the driving pressure), or give a larger box with `replicate` in [system]; then use a new output directory"
+    ))
+}
+
+pub fn too_cold(evidence: &str) -> Error {
+    Error::Failure(format!(
+        "too cold: {evidence}. The barrier is so low that plain molecular dynamics can measure the rate. \
+         For a barrier, raise the temperature (or lower the driving pressure), and use a new output directory"
+    ))
+}
+
+/// The paper's windows for `size`. One of `before` that is near enough stays, with its samples.
+pub fn lay_out(size: f64, delta_mu: f64, capacity: f64, before: &Layout) -> Layout {
+    let planned_size = size.min(capacity).max(SMALLEST_PLAN);
+    let mut spare = before.windows.clone();
+    let mut window = |planned: Bias| match spare
+        .iter()
+        .position(|old| (old.target / planned.target).ln().abs() < 0.12)
+    {
+        Some(at) => spare.remove(at),
+        None => Bias { target: planned.target.round(), spring: rounded(planned.spring, 3) },
+    };
+    let windows = analysis::plan(planned_size, delta_mu).into_iter().map(&mut window).collect();
+    Layout {
+        planned_size,
+        windows,
+        changes: before.changes + u32::from(!before.windows.is_empty()),
+    }
+}
+
+/// What a review has to go on.
+pub struct Standing<'a> {
+    pub goal: &'a Goal,
+    pub capacity: f64,
+    pub layout: &'a Layout,
+    /// The liquid's, and then each window's.
+    pub cycles: &'a [f64],
+    /// `None` until every run has samples.
+    pub data: Option<&'a Data>,
+}
+
+impl<'a> Standing<'a> {
+    pub fn of(ledger: &'a Ledger, survey: &'a Survey) -> Self {
+        Self {
+            goal: &ledger.settings.campaign,
+            capacity: ledger.capacity(),
+            layout: &ledger.layout,
+            cycles: &survey.cycles,
+            data: survey.data.as_ref(),
+        }
+    }
+    /// The fit so far, if there is one, and what to do next.
+    pub fn review(&self) -> (Option<Fit>, Result<Advice>) {
+        let Some(data) =
+            self.data.filter(|_| self.cycles.iter().all(|&cycles| cycles >= PILOT_CYCLES))
+        else {
+            return (None, Ok(Advice::Sample(vec![PILOT_CYCLES; self.cycles.len()])));
+        };
+        match analysis::fit(data, self.goal.delta_mu, Intervals::Calibrated) {
+            Ok(fit) => {
+                let advice = self.with_fit(&fit);
+                (Some(fit), advice)
+            }
+            Err(error) => (None, self.without_fit(data, error)),
+        }
+    }
+
+    fn without_fit(&self, data: &Data, error: Error) -> Result<Advice> {
+        let windows: Vec<_> = data.windows.iter().map(analysis::describe).collect();
+        let least = self.cycles.iter().copied().fold(f64::INFINITY, f64::min);
+        if let Some(advice) = self.stiffened(&windows) {
+            Ok(advice)
+        } else if least >= HOPELESS_CYCLES
+            || (matches!(error, Error::NoBarrier(_)) && fewest_samples(&windows) >= ENOUGH_SAMPLES)
+        {
+            Err(error)
+        } else {
+            Ok(Advice::Sample(vec![2.0 * least; self.cycles.len()]))
+        }
+    }
+
+    fn with_fit(&self, fit: &Fit) -> Result<Advice> {
+        if let Some(advice) = self
+            .stiffened(&fit.windows)
+            .map_or_else(|| self.moved(fit), |advice| Ok(Some(advice)))?
+        {
+            return Ok(advice);
+        }
+        let wanted = shares::wanted(self.cycles, fit, self.goal.precision);
+        let is_precise = fit.barrier_error.is_some_and(|error| error <= self.goal.precision);
+        let is_overdue = self.cycles.iter().sum::<f64>() >= PATIENCE * wanted.iter().sum::<f64>()
+            && fewest_samples(&fit.windows) >= ENOUGH_SAMPLES;
+        let has_samples = fit
+            .windows
+            .iter()
+            .all(|window| window.effective_samples >= shares::needed_samples(window, fit));
+        Ok(if is_precise && has_samples && (!fit.provisional || is_overdue) {
+            Advice::Finish
+        } else {
+            Advice::Sample(wanted)
+        })
+    }
+
+    /// A window that spends its time in the liquid gets twice the spring.
+    fn stiffened(&self, windows: &[WindowReport]) -> Option<Advice> {
+        let has_fallen = |(window, &cycles): (&WindowReport, &f64)| {
+            window.fitted_fraction < 0.7
+                && (trusted_samples(window) >= 30.0
+                    || (cycles >= 5.0 * PILOT_CYCLES && window.fitted_fraction < 0.5))
+        };
+        let at = windows
+            .iter()
+            .zip(&self.cycles[1..])
+            .position(has_fallen)
+            .filter(|_| self.layout.changes < MOST_CHANGES)?;
+        let mut layout = Layout { changes: self.layout.changes + 1, ..self.layout.clone() };
+        layout.windows[at].spring *= 2.0;
+        let reason = format!(
+            "the window at {} falls into the liquid, and gets twice the spring",
+            layout.windows[at].target
+        );
+        Some(Advice::Rearrange(layout, reason))
+    }
+
+    /// Windows that were planned for a wrong critical size are planned again.
+    fn moved(&self, fit: &Fit) -> Result<Option<Advice>> {
+        let (size, [low, high], planned) =
+            (fit.critical_size, fit.critical_size_interval, self.layout.planned_size);
+        let samples = fewest_samples(&fit.windows);
+        let evidence =
+            || format!("the windows put the critical size at {size:.0} ({low:.0} to {high:.0})");
+        if samples >= 30.0 && low > 1.5 * self.capacity {
+            return Err(too_warm(&evidence(), self.capacity));
+        } else if samples >= 30.0 && high < SMALLEST_NUCLEUS {
+            return Err(too_cold(&evidence()));
+        }
+        let is_surely_off = samples >= 8.0 && (high < 0.75 * planned || low > 1.5 * planned);
+        let is_far_off = samples >= 50.0 && !(0.6 * planned..1.7 * planned).contains(&size);
+        let layout = lay_out(
+            size.clamp(planned / 3.0, 2.5 * planned),
+            self.goal.delta_mu,
+            self.capacity,
+            self.layout,
+        );
+        let helps =
+            (layout.planned_size / planned).ln().abs() > 0.2 && self.layout.changes < MOST_CHANGES;
+        Ok(((is_surely_off || is_far_off) && helps).then(|| Advice::Rearrange(layout, evidence())))
+    }
+}
+
+pub fn fewest_samples(windows: &[WindowReport]) -> f64 {
+    windows.iter().map(trusted_samples).fold(f64::INFINITY, f64::min)
+}
+
+/// Walkers that have not left their common start say nothing, however many they are.
+fn trusted_samples(window: &WindowReport) -> f64 {
+    if window.chains_are_short { 0.0 } else { window.effective_samples }
+}

@@ -1,0 +1,62 @@
+//! Which seed to try next, and when the seeds have placed the critical size.
+
+use super::{SMALLEST_NUCLEUS, too_cold};
+use crate::analysis::{Committor, Fate};
+use crate::error::Result;
+
+const FEWEST_SEEDS: usize = 6;
+const MOST_SEEDS: usize = 200;
+/// The ends of the 95% interval may be this factor apart. The windows mend a rough plan.
+const ROUGH: f64 = 2.0;
+const SHARP: f64 = 1.3;
+
+pub enum Verdict {
+    More,
+    CriticalSize(f64),
+    /// The box has no room for the critical nucleus.
+    TooLarge,
+}
+
+pub struct Seeds<'a> {
+    fates: &'a [Fate],
+    pub committor: Committor,
+    capacity: f64,
+}
+
+impl<'a> Seeds<'a> {
+    pub fn new(fates: &'a [Fate], delta_mu: f64, capacity: f64) -> Self {
+        Self { fates, committor: Committor::new(fates, delta_mu), capacity }
+    }
+
+    /// A likely critical size that fits in the box. `chance`, from 0 to 1, spreads the teams' seeds.
+    pub fn next_size(&self, chance: f64) -> f64 {
+        let smallest = 0.7 * SMALLEST_NUCLEUS;
+        let [low, high] =
+            [smallest, 1.5 * self.capacity].map(|size| self.committor.chance_below(size));
+        self.committor
+            .quantile(low + (high - low) * (0.3 + 0.4 * chance))
+            .min(self.capacity)
+            .max(smallest)
+    }
+
+    /// `is_sharp` asks for an interval that is worth having in its own right.
+    pub fn verdict(&self, is_sharp: bool) -> Result<Verdict> {
+        let ([low, high], count) = (self.committor.interval(), self.fates.len());
+        let size = self.committor.quantile(0.5);
+        let is_narrow = high < low * if is_sharp { SHARP } else { ROUGH };
+        // Seeds that all shrink, or all grow, leave one end of the interval open.
+        Ok(if count < FEWEST_SEEDS {
+            Verdict::More
+        } else if self.committor.quantile(0.9) < SMALLEST_NUCLEUS {
+            return Err(too_cold(&format!("seeds of {SMALLEST_NUCLEUS} particles grow unaided")));
+        } else if self.committor.quantile(0.05) > self.capacity
+            || (is_narrow && size > self.capacity)
+        {
+            Verdict::TooLarge
+        } else if is_narrow || count >= MOST_SEEDS {
+            Verdict::CriticalSize(size)
+        } else {
+            Verdict::More
+        })
+    }
+}

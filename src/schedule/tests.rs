@@ -1,0 +1,236 @@
+//! Whole campaigns on a synthetic engine whose barrier is known.
+
+use rand::RngExt;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::*;
+use crate::analysis::synthetic::{BARRIER, CRITICAL_SIZE, SHAPE, SLOW_TIME, extend_parent, series};
+use crate::analysis::{CountSeries, Fate, ParentData, Sizes, WindowData};
+use crate::random::Random;
+use crate::testing::random;
+
+const FAST_SHARE: f64 = 0.7;
+/// The first walker of a window starts so many standard deviations from its mean.
+const FIRST_OFFSET: f64 = 2.0;
+const CAPACITY: f64 = 167.0;
+
+#[derive(Clone, Copy)]
+struct Trial {
+    teams: usize,
+    guess: f64,
+    precision: f64,
+    is_adaptive: bool,
+}
+
+const USUAL: Trial = Trial { teams: 2, guess: 70.0, precision: 0.5, is_adaptive: true };
+
+/// A team's own walker in a window.
+struct Walker {
+    team: usize,
+    bias: Bias,
+    slow: f64,
+    sizes: Vec<f64>,
+}
+
+struct Simulation {
+    walkers: Vec<Walker>,
+    liquid: CountSeries,
+    random: Random,
+    spent: f64,
+    /// How often a team has changed its run, and how often it could have.
+    switches: [usize; 2],
+}
+
+impl Simulation {
+    fn work(&mut self, team: usize, bias: Option<Bias>, cycles: usize) {
+        self.spent += cycles as f64;
+        let Some(bias) = bias else {
+            return extend_parent(&mut self.liquid, cycles as u32, &mut self.random);
+        };
+        let at = self
+            .walkers
+            .iter()
+            .position(|walker| (walker.team, walker.bias) == (team, bias))
+            .unwrap_or_else(|| {
+                let others: Vec<f64> = self
+                    .walkers
+                    .iter()
+                    .filter(|walker| walker.bias == bias && walker.sizes.len() > cycles)
+                    .map(|walker| walker.slow)
+                    .collect();
+                let slow = others.get(team % others.len().max(1)).copied().unwrap_or(FIRST_OFFSET);
+                self.walkers.push(Walker { team, bias, slow, sizes: Vec::new() });
+                self.walkers.len() - 1
+            });
+        let walker = &mut self.walkers[at];
+        walker.sizes.extend(series(bias, cycles, FAST_SHARE, &mut walker.slow, &mut self.random));
+    }
+
+    fn data(&self, layout: &Layout) -> (Vec<f64>, Data) {
+        let mut cycles =
+            vec![self.liquid.counts.last().map_or(0.0, |last| f64::from(last.frame + 1))];
+        let mut window = |&bias: &Bias| {
+            let chains: Vec<_> = self
+                .walkers
+                .iter()
+                .filter(|walker| walker.bias == bias)
+                .map(|walker| walker.sizes.clone())
+                .collect();
+            cycles.push(chains.iter().map(Vec::len).sum::<usize>() as f64);
+            WindowData {
+                name: bias.target.to_string(),
+                bias,
+                sizes: Sizes::Chains { chains, discard: None },
+            }
+        };
+        let windows = layout.windows.iter().map(&mut window).collect();
+        (
+            cycles,
+            Data {
+                windows,
+                parent: Some(ParentData::Series(vec![self.liquid.clone()])),
+                ..Data::default()
+            },
+        )
+    }
+}
+
+fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
+    let goal: Goal = toml::from_str(&format!(
+        "delta_mu = {}\nprecision = {:?}",
+        SHAPE.driving_force, trial.precision
+    ))
+    .unwrap();
+    let mut layout = lay_out(trial.guess, goal.delta_mu, CAPACITY, &Layout::default());
+    let mut simulation = Simulation {
+        walkers: Vec::new(),
+        liquid: CountSeries::default(),
+        random: random(seed),
+        spent: 0.0,
+        switches: [0; 2],
+    };
+    let mut current = vec![None; trial.teams];
+    loop {
+        let (cycles, data) = simulation.data(&layout);
+        let (fit, advice) = Standing {
+            goal: &goal,
+            capacity: CAPACITY,
+            layout: &layout,
+            cycles: &cycles,
+            data: Some(&data),
+        }
+        .review();
+        let wanted = match advice.unwrap() {
+            Advice::Finish => return (fit.unwrap(), layout, simulation),
+            Advice::Rearrange(other, _) => {
+                layout = other;
+                continue;
+            }
+            Advice::Sample(wanted) if trial.is_adaptive => wanted,
+            Advice::Sample(_) => vec![0.25, 1.0, 1.0, 1.0, 1.0],
+        };
+        let runs: Vec<_> =
+            [None].into_iter().chain(layout.windows.iter().copied().map(Some)).collect();
+        let round = (0.08 * simulation.spent / trial.teams as f64).max(if trial.teams > 10 {
+            SLOW_TIME
+        } else {
+            300.0
+        });
+        let has_walker = |team, run: usize| {
+            simulation
+                .walkers
+                .iter()
+                .any(|walker| (walker.team, Some(walker.bias)) == (team, runs[run]))
+        };
+        for (team, run) in
+            assign(&current, &cycles, &wanted, round, has_walker).into_iter().enumerate()
+        {
+            simulation.switches[0] +=
+                usize::from(current[team].replace(run).is_some_and(|before| before != run));
+            simulation.switches[1] += 1;
+            simulation.work(team, runs[run], round as usize);
+        }
+    }
+}
+
+/// The share of the intervals that hold the truth, the mean barrier and the mean cost in cycles.
+fn many(trial: Trial, count: u32) -> [f64; 3] {
+    let mut means = [0.0; 3];
+    for seed in 0..count {
+        let (fit, _, simulation) = campaign(trial, seed.into());
+        let [low, high] = fit.barrier_interval.unwrap();
+        assert!(
+            fit.barrier_error.unwrap() <= trial.precision && !fit.provisional,
+            "{:?}",
+            fit.warnings
+        );
+        let values =
+            [f64::from((low..=high).contains(&BARRIER)), fit.barrier.unwrap(), simulation.spent];
+        means.iter_mut().zip(values).for_each(|(mean, value)| *mean += value / f64::from(count));
+    }
+    println!(
+        "{} teams from size {}, to {} kT, adaptive {}: {means:?}",
+        trial.teams, trial.guess, trial.precision, trial.is_adaptive
+    );
+    means
+}
+
+#[test]
+fn campaigns_that_stop_by_their_own_rule_cover_the_truth() {
+    for precision in [1.0, 0.5] {
+        assert!(many(Trial { precision, ..USUAL }, 200)[0] >= 0.91);
+    }
+}
+
+#[test]
+fn adaptive_shares_cost_less_than_equal_ones() {
+    let [adaptive, equal] = [true, false]
+        .map(|is_adaptive| many(Trial { is_adaptive, precision: 0.3, ..USUAL }, 15)[2]);
+    assert!(adaptive < 0.9 * equal);
+}
+
+#[test]
+fn a_wrong_guess_moves_the_windows_and_ends_at_the_same_barrier() {
+    for guess in [35.0, 140.0] {
+        let trial = Trial { guess, ..USUAL };
+        assert!((many(trial, 25)[1] - BARRIER).abs() < 3.5 * trial.precision / 5.0);
+        assert!((campaign(trial, 0).1.planned_size / CRITICAL_SIZE).ln().abs() < 0.55);
+    }
+}
+
+#[test]
+fn hundreds_of_teams_all_work_and_seldom_change_their_run() {
+    let trial = Trial { teams: 256, ..USUAL };
+    let [switched, assigned] = campaign(trial, 0).2.switches;
+    println!("{switched} changes in {assigned} assignments");
+    assert!(assigned % 256 == 0 && 5 * switched < assigned);
+    // So many walkers overshoot the precision, to about 0.2 kT.
+    assert!((many(trial, 8)[1] - BARRIER).abs() < 0.3);
+}
+
+/// Follows seeds whose true critical size is `critical`, and whose committor is classical.
+fn seeding(critical: f64, random: &mut Random) -> (Result<Verdict>, [f64; 2]) {
+    let mut fates = Vec::new();
+    loop {
+        let seeds = Seeds::new(&fates, SHAPE.driving_force, CAPACITY);
+        match seeds.verdict(false) {
+            Ok(Verdict::More) => {}
+            verdict => return (verdict, seeds.committor.interval()),
+        }
+        let size = seeds.next_size(random.random());
+        let widths =
+            (size.cbrt() - critical.cbrt()) * (3.0 * SHAPE.driving_force * critical.cbrt()).sqrt();
+        fates.push(Fate { size, grew: random.random_bool(Normal::standard().cdf(widths)) });
+    }
+}
+
+#[test]
+fn seeds_bracket_the_critical_size_or_name_the_fault() {
+    let mut random = random(1);
+    let mut holds = || matches!(seeding(CRITICAL_SIZE, &mut random), (Ok(Verdict::CriticalSize(_)), [low, high]) if (low..high).contains(&CRITICAL_SIZE));
+    assert!((0..100).filter(|_| holds()).count() >= 90);
+    assert!(matches!(seeding(2000.0, &mut random).0, Ok(Verdict::TooLarge)));
+    assert!(
+        seeding(3.0, &mut random).0.is_err_and(|error| error.to_string().starts_with("too cold"))
+    );
+}

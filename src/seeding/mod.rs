@@ -1,0 +1,150 @@
+//! Nuclei of a chosen size in the liquid, and their fate when they are let go.
+
+mod plant;
+mod shot;
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::bias::Bias;
+use crate::engine::{Dynamics, State};
+use crate::error::{Result, refuse};
+use crate::hmc::{Bench, Chain, Sampler};
+use crate::lattice::Crystal;
+use crate::order::OrderParameter;
+use plant::Planted;
+pub use plant::Stock;
+pub use shot::Shot;
+
+/// A size within this many widths of a bias's target is near it.
+const NEAR: f64 = 2.0;
+const MOST_PLANTINGS: usize = 3;
+const RELEASE_CYCLES: u64 = 4;
+const HEALING_CYCLES: u64 = 200;
+const HEALING_STEPS: u32 = 12;
+/// The share of the flight time that a healing trajectory lasts. The seed hardly moves in it.
+const HEALING_FLIGHT: f64 = 0.03;
+const MOST_APPROACH_CYCLES: u64 = 3000;
+
+/// Where nuclei come from.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    /// Relaxed at the state point.
+    Crystal(Crystal),
+    /// The user's nucleus in its liquid. A bias takes it to other sizes.
+    Nucleus(State),
+}
+
+impl Source {
+    /// A state with a nucleus, of about `size` if it comes from a crystal.
+    pub fn seed(&self, bench: &Bench, liquid: &State, size: f64) -> Result<State> {
+        let crystal = match self {
+            Self::Nucleus(state) => return Ok(state.clone()),
+            Self::Crystal(crystal) => crystal,
+        };
+        let (mut radius, mut seed) = (size.cbrt(), None);
+        // A seed loses its outermost layer when it is let go, so a second try allows for that.
+        for _ in 0..MOST_PLANTINGS {
+            let Some(planted) = sphere_of_size(bench, liquid, crystal, radius.powi(3))? else {
+                break;
+            };
+            let steps = (0.5 * bench.flight_time(liquid) / bench.dynamics.timestep).min(1e4) as u32;
+            let free = Dynamics {
+                steps: steps.max(1).next_multiple_of(bench.dynamics.stages),
+                ..bench.dynamics.at_constant_volume()
+            };
+            let chain = bench.relax("releasing", &free, heal(bench, &planted)?, RELEASE_CYCLES)?;
+            let found = bench.team.agree(chain.size());
+            seed = Some(chain.state);
+            if found >= 0.7 * size {
+                break;
+            }
+            radius += (size.cbrt() - found.cbrt()).min(1.0);
+        }
+        let Some(seed) = seed else {
+            refuse!(
+                "a nucleus of size {size:.0} would fill half of the box: enlarge it with `replicate` in [system]"
+            );
+        };
+        Ok(seed)
+    }
+}
+
+/// An order parameter may not count a sphere's outer layers, so the sphere grows until it has the
+/// size. `None` if it outgrows the box.
+fn sphere_of_size(
+    bench: &Bench,
+    liquid: &State,
+    crystal: &Crystal,
+    size: f64,
+) -> Result<Option<Planted>> {
+    let (mut random, mut order) = (bench.random("planting"), bench.order()?);
+    let center = crystal.frame.cell.position([(); 3].map(|()| random.random()));
+    let (molecules, mut count) = (bench.particles.molecules().len(), size.max(4.0) as usize);
+    while 2 * count <= molecules {
+        let mut planted = plant::plant(liquid, bench.particles, crystal, center, count)?;
+        if bench.team.decide(order.measure(&planted.state.frame)?.largest() as f64 >= size) {
+            planted.remove_overlaps(liquid, bench.particles)?;
+            return Ok(Some(planted));
+        }
+        count += count / 25 + 1;
+    }
+    Ok(None)
+}
+
+/// Holds a seed that is far from critical within a fifth of its size.
+fn holding(size: f64) -> Bias {
+    Bias { target: size, spring: 4.0 / size }
+}
+
+/// Lets the liquid settle around the seed, which stays on its sites: the strain of a new interface
+/// would tear it apart. Fresh velocities carry off the heat.
+fn heal(bench: &Bench, planted: &Planted) -> Result<State> {
+    let base = &bench.dynamics;
+    let duration = HEALING_FLIGHT * bench.flight_time(&planted.state);
+    let timestep = base.timestep.min(duration / f64::from(HEALING_STEPS));
+    // Long trajectories are the sign of a slow liquid.
+    let cycles = HEALING_CYCLES.max(u64::from(base.steps) / 2);
+    let mut state = planted.state.clone();
+    for (share, cycles) in [(0.1, 10), (0.5, 10), (1.0, cycles)] {
+        let gentle = Dynamics {
+            timestep: share * timestep,
+            steps: HEALING_STEPS,
+            ..base.at_constant_volume()
+        };
+        let job = format!("healing at {share} steps");
+        let chain = bench.run(&job, &gentle, (state, None), |sampler, chain| {
+            for atom in (0..planted.is_seed.len()).filter(|&atom| planted.is_seed[atom]) {
+                chain.state.frame.positions[atom] = planted.state.frame.positions[atom];
+                chain.state.images[atom] = planted.state.images[atom];
+            }
+            sampler.cycle_without_energy_test(chain)?;
+            Ok(chain.tally.cycles < cycles)
+        })?;
+        state = chain.state;
+    }
+    Ok(state)
+}
+
+/// At full force, a window that starts far from its target takes one lucky fluctuation and then
+/// rejects everything.
+fn capped(bias: Bias, size: f64) -> Bias {
+    let reach = NEAR / bias.spring.sqrt();
+    Bias { target: bias.target.clamp(size - reach, size + reach), ..bias }
+}
+
+/// One cycle towards the target. Returns whether the size is near it.
+fn pull(sampler: &mut Sampler, chain: &mut Chain, bias: Bias) -> Result<bool> {
+    sampler.bias = Some(capped(bias, chain.size()));
+    sampler.cycle(chain, false)?;
+    Ok(capped(bias, chain.size()) == bias)
+}
+
+/// Brings the nucleus near the target, if that can be done in reasonable time.
+pub fn approach(bench: &Bench, state: State, bias: Bias) -> Result<State> {
+    let chain = bench.run("approach", &bench.dynamics, (state, None), |sampler, chain| {
+        Ok(!pull(sampler, chain, bias)? && chain.tally.cycles < MOST_APPROACH_CYCLES)
+    })?;
+    Ok(chain.state)
+}

@@ -1,0 +1,248 @@
+//! Campaigns, in boxes and budgets too small for a good barrier. They run by the clock, so these
+//! tests assert only what holds however far one gets.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use super::*;
+use crate::common::{number, project_file};
+
+const CAMPAIGN: &str = "system.deck = 'in.water'; system.temperature = 215.1; system.pressure = 0; order.cutoff = 3.51; order.threshold = 0.391;
+    sampling.integrator = 'unset'; sampling.steps = 'unset'; sampling.cycles = 'unset'; campaign.crystal = 'ice-ih'; campaign.delta_mu = 0.625;
+    output.checkpoint_seconds = 0.2";
+
+/// With a deck of 8 × `edge`³ mW particles.
+fn water(edge: u32) -> Folder {
+    let folder = Folder::new();
+    folder.run(&["init", "mw", "."]).expect(0, &[]);
+    let deck = folder.read("in.mw").replace(
+        "region box block 0 40 0 40 0 40\ncreate_box 1 box",
+        &format!("lattice diamond 6.2\nregion box block 0 {edge} 0 {edge} 0 {edge}\ncreate_box 1 box\ncreate_atoms 1 box"),
+    );
+    folder.write("in.water", deck);
+    folder
+}
+
+impl Folder {
+    fn campaign(&self, changes: &str) -> String {
+        self.window("out", &format!("{CAMPAIGN}; {changes}"))
+    }
+
+    fn stored(&self, name: &str) -> Value {
+        std::fs::read(self.path("out").join(name))
+            .map_or(Value::Null, |bytes| serde_json::from_slice(&bytes).unwrap())
+    }
+
+    /// Runs the campaign until `is_far_enough`, and then sends `signal` to every rank.
+    fn interrupt(
+        &self,
+        ranks: usize,
+        file: &str,
+        signal: &str,
+        is_far_enough: &dyn Fn() -> bool,
+    ) -> Finished {
+        let mut command = self.launcher(ranks);
+        let mut child =
+            command.arg(file).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (clock, mut has_arrived) = (Instant::now(), false);
+        while !has_arrived && clock.elapsed().as_secs() < 280 && child.try_wait().unwrap().is_none()
+        {
+            std::thread::sleep(Duration::from_millis(20));
+            has_arrived = is_far_enough();
+        }
+        let id = child.id().to_string();
+        let children =
+            std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap_or_default();
+        let targets = if ranks == 1 { id } else { children };
+        self.command("sh").args(["-c", &format!("kill -{signal} {targets}")]).output().unwrap();
+        let finished = Finished::from(child.wait_with_output().unwrap());
+        assert!(has_arrived, "{}", finished.stderr);
+        finished
+    }
+
+    /// Each walker's rows, up to its last checkpoint.
+    fn saved_rows(&self) -> BTreeMap<PathBuf, Vec<String>> {
+        let inside = |path: PathBuf| {
+            std::fs::read_dir(path).into_iter().flatten().map(|entry| entry.unwrap().path())
+        };
+        let walkers = inside(self.path("out")).flat_map(|run| inside(run.clone()).chain([run]));
+        let rows = |walker: PathBuf| {
+            let name = walker.to_str().unwrap();
+            let cycles = self.saved_cycles(name) as usize;
+            let rows = self.series(name).lines().skip(1).take(cycles).map(String::from).collect();
+            (walker, rows)
+        };
+        walkers.filter(|walker| walker.join("summary.json").exists()).map(rows).collect()
+    }
+
+    fn saved_total(&self) -> usize {
+        self.saved_rows().values().map(Vec::len).sum()
+    }
+
+    /// Of each team.
+    fn fates(&self) -> Vec<Vec<Value>> {
+        let of_team =
+            |team| self.stored(&format!("seeding/fates-{team}.json"))["fates"].as_array().cloned();
+        (0..5).map(|team| of_team(team).unwrap_or_default()).collect()
+    }
+}
+
+#[test]
+fn a_campaign_killed_in_each_stage_resumes_on_any_ranks_and_counts_each_sample_once() {
+    let folder = water(4);
+    let file = folder.campaign("system.replicate = [1, 1, 1]");
+    for ranks in [1, 2, 5] {
+        let _ = std::fs::remove_file(folder.path("out/campaign.json"));
+        folder.interrupt(ranks, &file, "KILL", &|| {
+            folder.stored("campaign.json")["stage"] == "preparing"
+        });
+    }
+    for ranks in [1, 2, 5] {
+        let before = folder.fates();
+        folder.interrupt(ranks, &file, "KILL", &|| folder.fates() != before);
+        let after = folder.fates();
+        assert!(before.iter().zip(&after).all(|(before, after)| after.starts_with(before)));
+        // A seed that was counted twice would repeat its size and fate.
+        assert!(after.iter().all(|fates| fates.windows(2).all(|pair| pair[0] != pair[1])));
+    }
+    let file = folder.campaign("system.replicate = [1, 1, 1]; campaign.critical_size_guess = 40");
+    for (ranks, signal) in [(1, "KILL"), (5, "KILL"), (2, "KILL"), (1, "USR1")] {
+        let (before, total) = (folder.saved_rows(), folder.saved_total());
+        folder.interrupt(ranks, &file, signal, &|| folder.saved_total() > total + 100 * ranks);
+        for (walker, rows) in folder.saved_rows() {
+            assert!(rows.starts_with(before.get(&walker).map_or(&[], Vec::as_slice)));
+            assert!(rows.iter().zip(1..).all(|(row, cycle)| row.starts_with(&format!("{cycle},"))));
+        }
+    }
+    let status = folder.run(&["status", "out", "--json"]).json();
+    assert!(status["state"] == "stopped" && status["stage"] == "sampling");
+    assert!(!folder.path("out/result.json").exists());
+    let warmer = folder.campaign("system.temperature = 220");
+    folder.run(&[&warmer]).expect(2, &["temperature"]);
+}
+
+#[test]
+fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text() {
+    let folder = water(5);
+    folder.write("<b>&.in", folder.read("in.water"));
+    let goal = "system.deck = '<b>&.in'; campaign.critical_size_guess = 60";
+    let has_estimate = || {
+        std::thread::sleep(Duration::from_secs(1));
+        let status = folder.run(&["status", "out", "--json"]).stdout;
+        serde_json::from_str::<Value>(&status)
+            .is_ok_and(|status| status["core_hours_left"].is_number())
+    };
+    folder
+        .interrupt(1, &folder.campaign(goal), "TERM", &has_estimate)
+        .expect(75, &["windows at sizes 15, 30, 45, 60"]);
+
+    let file = folder.campaign(&format!("{goal}; campaign.core_hours = 1e-6"));
+    let result = folder.run(&[&file, "--json"]).json();
+    assert_eq!(result, folder.stored("result.json"));
+    assert!(result["provisional"] == true && result["reached_precision"] == false);
+    assert_eq!(result["barrier"], folder.run(&["fit", "out", "--json"]).json()["barrier"]);
+    // The deck has 2 fs, and no integrator is stable at 18.
+    assert!((6.0..18.0).contains(&number(&result["sampling"]["timestep"])));
+    let page = folder.read("out/report.html");
+    assert!(page.contains("&lt;b&gt;&amp;.in") && !page.contains("<b>&"));
+    assert!(page.contains("10.1063/5.0204540") && !page.contains("src="));
+    assert!(folder.read("out/figures/barrier.svg").starts_with("<svg"));
+    assert!(folder.read("out/figures/barrier.csv").lines().count() > 30);
+}
+
+#[test]
+fn too_warm_and_too_cold_each_end_with_that_diagnosis() {
+    let folder = water(4);
+    let warm = folder.campaign(
+        "system.temperature = 240; system.replicate = [1, 1, 1]; campaign.delta_mu = 0.33",
+    );
+    folder.run(&[&warm]).expect(1, &["too warm", "`replicate`"]);
+
+    let folder = Folder::new();
+    let cold = folder.campaign(&format!(
+        "{}; system.pressure = 22; campaign.delta_mu = 1.2",
+        repulsive(&folder, 5)
+    ));
+    folder.run(&[&cold]).expect(1, &["too cold", "raise the temperature"]);
+}
+
+/// Writes a deck of 4 × `edge`³ WCA particles, and returns the changes that use it.
+fn repulsive(folder: &Folder, edge: u32) -> &'static str {
+    folder.write(
+        "in.repulsive",
+        format!(
+            "units lj\nlattice fcc 0.76\nregion box block 0 {edge} 0 {edge} 0 {edge}\ncreate_box 1 box\ncreate_atoms 1 box\nmass 1 1\n\
+             pair_style lj/cut 1.122462048309373\npair_coeff * * 40 1\npair_modify shift yes\ntimestep 0.001\n"
+        ),
+    );
+    "system.deck = 'in.repulsive'; system.temperature = 1; system.pressure = 12; campaign.crystal = 'fcc'; campaign.delta_mu = 0.41;
+     order.method = 'solid-bonds'; order.cutoff = 1.5; order.threshold = 0.7; order.min_bonds = 6"
+}
+
+#[test]
+fn a_team_of_two_ranks_runs_a_campaign_through_lammps() {
+    let folder = Folder::new();
+    let system = repulsive(&folder, 5);
+    let file = folder.campaign(&format!(
+        "{system}; system.engine = 'lammps'; sampling.timestep = 0.002; sampling.steps = 30; campaign.critical_size_guess = 40; campaign.ranks_per_walker = 2"
+    ));
+    let has_sampled = || folder.saved_rows().values().filter(|rows| rows.len() > 10).count() >= 2;
+    folder.interrupt(2, &file, "USR1", &has_sampled).expect(75, &["1 team(s) on 2 rank(s)"]);
+    assert_eq!(folder.stored("n10-k0.13/summary.json")["ranks"], 2);
+}
+
+#[test]
+fn a_window_plants_its_own_seed() {
+    let folder = water(4);
+    let window = "system.deck = 'in.water'; system.temperature = 215.1; system.pressure = 0; system.prepare = 'melt'; order.cutoff = 3.51; order.threshold = 0.391;
+        bias.target = 35; bias.spring = 0.05; sampling.timestep = 7; sampling.steps = 50";
+    for crystal in ["ice-ih", "ice-ic"] {
+        folder.simulate(crystal, &format!("{window}; system.crystal = '{crystal}'"));
+        assert!(folder.column(crystal, "size").iter().all(|size| (15.0..60.0).contains(size)));
+    }
+    folder
+        .attempt(1, "fcc", &format!("{window}; system.crystal = 'fcc'"))
+        .expect(2, &["`crystal` is not solid"]);
+}
+
+#[test]
+fn bad_campaigns_are_refused_before_anything_is_written() {
+    let folder = water(2);
+    let cases = [
+        ("campaign.crystal = 'unset'", "`crystal` is required"),
+        ("campaign.crystal = 'ice-1h'", "ice-ih"),
+        ("campaign.delta_mu = -1", "above 0"),
+        ("campaign.precison = 1", "precision"),
+        ("campaign.melting_temperature = 274.6", "not built yet"),
+        ("bias.target = 3", "a campaign places its own"),
+    ];
+    for (change, cause) in cases {
+        folder.run(&[&folder.campaign(change)]).expect(2, &["out.toml, line", cause]);
+        assert!(!folder.path("out").exists());
+    }
+    folder
+        .write("out/thesis.tex", "mine")
+        .run(&[&folder.campaign("")])
+        .expect(2, &["thesis.tex is in the way"]);
+    assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 1);
+}
+
+#[test]
+fn a_campaign_of_format_one_opens_and_resumes() {
+    let folder = Folder::new();
+    let archive = project_file("tests/data/format-1/campaign.tar.gz");
+    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    let (before, total) = (folder.saved_rows(), folder.saved_total());
+    let status = folder.run(&["status", "out", "--json"]).json();
+    assert!(
+        total > 0
+            && status["seeding"]["seeds"]
+                .as_array()
+                .is_some_and(|seeds| *seeds == folder.fates().concat())
+    );
+    folder.interrupt(1, "out.toml", "TERM", &|| folder.saved_total() > total).expect(75, &[]);
+    let after = folder.saved_rows();
+    assert!(before.iter().all(|(walker, rows)| after[walker].starts_with(rows)));
+}
