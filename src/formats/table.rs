@@ -7,6 +7,8 @@ use crate::error::{Error, Result};
 
 /// A line with one of these is the header, whatever follows it.
 const KNOWN_NAMES: [&str; 3] = ["size", "nucleus_size", "count"];
+/// A row that starts with one of these is damaged, and no comment.
+const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
 const MAX_PREAMBLE_LINES: usize = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -57,6 +59,9 @@ impl Separator {
 
 /// A line less its comment. A line of nothing but separators is blank.
 fn content(line: &str) -> &str {
+    if line.starts_with('#') && SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error)) {
+        return line.trim();
+    }
     let content = super::text::without_comment(line);
     if content.starts_with('@') || content.bytes().all(|byte| b",; \t".contains(&byte)) {
         ""

@@ -221,6 +221,13 @@ fn a_header_settles_what_a_comma_means() {
 }
 
 #[test]
+fn a_spreadsheets_error_is_not_taken_for_a_comment() {
+    for text in ["size,count\n#N/A,3\n7,4\n", "size\n6\n#DIV/0!\n7\n", "step,size\n1,6\n2,#N/A\n"] {
+        assert!(sizes(text).is_err(), "{text}");
+    }
+}
+
+#[test]
 fn a_gzip_bomb_is_refused() {
     use std::io::Write;
     let mut member = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());

@@ -55,7 +55,11 @@ fn size_column(table: &Table, wanted: Option<&Column>, warnings: &mut Warnings) 
                 .file_error("this is a histogram: give it as `histogram`, and not as `series`"))
         }
         (None, Some(column), _) => Ok(column),
-        (None, None, 1) => Ok(0),
+        (None, None, 1)
+            if ["cycle", "step", "time"].iter().all(|name| table.column(name).is_none()) =>
+        {
+            Ok(0)
+        }
         (None, None, 2) => {
             warnings.note(
                 table

@@ -203,7 +203,7 @@ fn the_papers_folders_are_read_and_cumulative_histograms_are_not_summed() {
 #[test]
 fn slips_in_the_file_are_refused() {
     let folder = copy();
-    folder.write("wide.csv", "a,b,c\n1,2,3\n");
+    folder.write("clock.csv", "time\n31\n32\n").write("wide.csv", "a,b,c\n1,2,3\n");
     let cases = [
         ("spring = 0.0437", "sprung = 0.0437", "nearest known key is `spring`"),
         ("spring = 0.0437", "spring = 0.0437\nwidth = 4.8", "must be given once"),
@@ -212,6 +212,7 @@ fn slips_in_the_file_are_refused() {
         ("n35.csv", "missing.csv", "line 14"),
         ("n35.csv", "liquid.csv", "this is a histogram"),
         ("n35.csv", "wide.csv", "Its columns are: a, b, c"),
+        ("n35.csv", "clock.csv", "Its columns are: time"),
     ];
     for (from, to, cause) in cases {
         fit_edited(&folder, &[(from, to)]).expect(2, &[cause]);
