@@ -76,13 +76,15 @@ pub fn assign(
         runs.clone().map(|run| current.iter().filter(|&&at| at == Some(run)).count()).collect();
     let mut places = vec![0; runs.len()];
     for _ in 0..teams {
-        // Counting half of the new team's cycles rounds the shares; a run with no samples at all goes first.
+        // Counting half of the new team's cycles rounds the shares of many teams. With few, that would
+        // starve a run that needs less than a round. A run with no samples at all goes first.
+        let rounding = if are_many { 0.5 } else { 0.0 };
         let progress = |&run: &usize| {
             if cycles[run] == 0.0 && places[run] == 0 {
                 0.0
             } else {
                 let inertia = if are_many && places[run] < present[run] { INERTIA } else { 1.0 };
-                inertia * (cycles[run] + (places[run] as f64 + 0.5) * horizon) / wanted[run]
+                inertia * (cycles[run] + (places[run] as f64 + rounding) * horizon) / wanted[run]
             }
         };
         let behind = runs.clone().min_by(|a, b| progress(a).total_cmp(&progress(b))).unwrap_or(0);
