@@ -50,7 +50,9 @@ fn axes<'a, 'b>(
 fn svg(height: u32, draw: impl FnOnce(&DrawingArea<SVGBackend, Shift>) -> Drawn) -> Result<String> {
     let mut text = String::new();
     let area = SVGBackend::with_string(&mut text, (760, height)).into_drawing_area();
-    draw(&area)
+    // Opaque, so that a saved figure stays legible in a dark viewer.
+    area.fill(&WHITE)
+        .and_then(|()| draw(&area))
         .and_then(|()| area.present())
         .map_err(|cause| Error::Failure(format!("cannot draw a figure: {cause}")))?;
     drop(area);

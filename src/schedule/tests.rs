@@ -13,6 +13,10 @@ const FAST_SHARE: f64 = 0.7;
 /// The first walker of a window starts so many standard deviations from its mean.
 const FIRST_OFFSET: f64 = 2.0;
 const CAPACITY: f64 = 167.0;
+/// A team stands still while it loads a run, and the first one while it fits. For native mW, whose
+/// cycles are the cheapest, each takes up to about this share of a correlation time.
+const LOADING: f64 = 0.2 * SLOW_TIME;
+const REVIEWING: f64 = 0.2 * SLOW_TIME;
 
 #[derive(Clone, Copy)]
 struct Trial {
@@ -37,8 +41,8 @@ struct Simulation {
     liquid: CountSeries,
     random: Random,
     spent: f64,
-    /// How often a team has changed its run, and how often it could have.
-    switches: [usize; 2],
+    /// The time in which teams ran no cycles, in cycles.
+    idle: f64,
 }
 
 impl Simulation {
@@ -107,7 +111,7 @@ fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
         liquid: CountSeries::default(),
         random: random(seed),
         spent: 0.0,
-        switches: [0; 2],
+        idle: 0.0,
     };
     let mut current = vec![None; trial.teams];
     loop {
@@ -121,7 +125,11 @@ fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
         }
         .review();
         let wanted = match advice.unwrap() {
-            Advice::Finish => return (fit.unwrap(), layout, simulation),
+            Advice::Finish => {
+                // Everyone waits for the last review.
+                simulation.idle += REVIEWING * trial.teams as f64;
+                return (fit.unwrap(), layout, simulation);
+            }
             Advice::Rearrange(other, _) => {
                 layout = other;
                 continue;
@@ -145,11 +153,12 @@ fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
         for (team, run) in
             assign(&current, &cycles, &wanted, round, has_walker).into_iter().enumerate()
         {
-            simulation.switches[0] +=
-                usize::from(current[team].replace(run).is_some_and(|before| before != run));
-            simulation.switches[1] += 1;
+            if current[team].replace(run) != Some(run) {
+                simulation.idle += LOADING;
+            }
             simulation.work(team, runs[run], round as usize);
         }
+        simulation.idle += REVIEWING;
     }
 }
 
@@ -199,11 +208,13 @@ fn a_wrong_guess_moves_the_windows_and_ends_at_the_same_barrier() {
 }
 
 #[test]
-fn hundreds_of_teams_all_work_and_seldom_change_their_run() {
+fn hundreds_of_teams_are_seldom_idle() {
     let trial = Trial { teams: 256, ..USUAL };
-    let [switched, assigned] = campaign(trial, 0).2.switches;
-    println!("{switched} changes in {assigned} assignments");
-    assert!(assigned % 256 == 0 && 5 * switched < assigned);
+    for seed in 0..3 {
+        let Simulation { idle, spent, .. } = campaign(trial, seed).2;
+        println!("idle for {idle} cycles, at work for {spent}");
+        assert!(idle < 0.05 * (idle + spent));
+    }
     // So many walkers overshoot the precision, to about 0.2 kT.
     assert!((many(trial, 8)[1] - BARRIER).abs() < 0.3);
 }
