@@ -8,6 +8,7 @@ resolves the paper's 0.05%, and TIP4P/ICE at 330 K in a small box. Runs in DIREC
 """
 
 import math
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,8 @@ from typing import Any
 
 from common import INPUTS, Settings, mean_and_error, read_series, run, write_window
 
-# `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's.
+# `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's. `plain_timesteps`
+# gives plain LAMMPS's step for each scheme: `nve` has no error from its step, and water at 2 fs has one.
 CASES: dict[str, dict[str, Any]] = {
     "mw": {
         "system": {"deck": INPUTS / "mw/in.mw", "temperature": 275.0, "pressure": 0.0},
@@ -25,6 +27,7 @@ CASES: dict[str, dict[str, Any]] = {
         "nve": {"steps": 50, "volume_moves": 3},
         "npt": {"steps": 100},
         "engines": {"lammps": 1, "native": 3},
+        "plain_timesteps": {"npt": 2.0, "nve": 2.0},
         "picoseconds": 150,
     },
     "tip4p-ice": {
@@ -40,6 +43,7 @@ CASES: dict[str, dict[str, Any]] = {
         "nve": {"steps": 100, "volume_moves": 4},
         "npt": {"steps": 250},
         "engines": {"lammps": 1},
+        "plain_timesteps": {"npt": 2.0, "nve": 1.0},
         "picoseconds": 400,
     },
 }
@@ -57,10 +61,17 @@ def ours(case: dict[str, Any], work: Path, engine: str, scheme: str, steps: int)
         "sampling": sampling,
     }
     run(write_window(work / f"{engine}-{scheme}.toml", settings))
-    return read_series(work / f"{engine}-{scheme}")
+    series = read_series(work / f"{engine}-{scheme}")
+    if scheme == "nve":
+        # The end of a trial is a canonical sample only with the weight exp(-dH).
+        weights = [math.exp(-delta) for delta in series["delta_h"]]
+        mean, wanted = statistics.fmean(weights), case["system"]["temperature"]
+        trials = zip(series["trial_temperature"], weights, strict=True)
+        series["trial_temperature"] = [wanted + (value - wanted) * weight / mean for value, weight in trials]
+    return series
 
 
-def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
+def plain(case: dict[str, Any], work: Path, timestep: float, steps: int) -> Columns:
     """From the last state of our `npt` run, with the deck's force field."""
     system, (thermostat, barostat) = case["system"], case["dampings"]
     temperature, pressure, deck = system["temperature"], system["pressure"], system["deck"].read_text()
@@ -72,7 +83,7 @@ def plain(case: dict[str, Any], work: Path, steps: int) -> Columns:
         styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(("units", "atom_style")))
         (work / "in.plain").write_text(
             f"{variables}{styles}read_data lammps-npt/final.data\n{deck[deck.index('pair_style') :]}"
-            f"neigh_modify every 1 delay 0\ntimestep {TIMESTEP}\nvelocity all create {temperature} 1\n"
+            f"neigh_modify every 1 delay 0\ntimestep {timestep}\nvelocity all create {temperature} 1\n"
             f"fix 1 all npt temp {temperature} {temperature} {thermostat} iso {pressure} {pressure} {barostat}\n"
             f'fix 2 all print 50 "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
         )
@@ -91,21 +102,22 @@ def main() -> None:
     steps = int(1000 * float(sys.argv[3] if len(sys.argv) > 3 else case["picoseconds"]) / TIMESTEP)
     work.mkdir(parents=True, exist_ok=True)
     runs = {
-        f"{engine} {scheme}": ours(case, work, engine, scheme, steps * times)
+        (engine, scheme): ours(case, work, engine, scheme, steps * times)
         for engine, times in case["engines"].items()
         for scheme in ("npt", "nve")
     }
     deviations = []
-    for name, values in plain(case, work, steps).items():
-        expected, expected_error = mean_and_error(values)
-        print(f"{name}: plain LAMMPS {expected:.6g} ± {expected_error:.2g}")
-        for scheme, series in runs.items():
-            mean, error = mean_and_error(series[name])
+    for (engine, scheme), series in runs.items():
+        timestep = case["plain_timesteps"][scheme]
+        print(f"{engine} {scheme}, against plain LAMMPS at {timestep} fs")
+        for name, values in plain(case, work, timestep, round(steps * TIMESTEP / timestep)).items():
+            (mean, error), (expected, expected_error) = mean_and_error(series[name]), mean_and_error(values)
             error = math.hypot(error, expected_error)
-            print(f"  {scheme} {mean:.6g}: {100 * (mean / expected - 1):+.3f} ± {100 * error / abs(expected):.3f}%")
+            difference = f"{100 * (mean / expected - 1):+.3f} ± {100 * error / abs(expected):.3f}%"
+            print(f"  {name}: {mean:.6g} against {expected:.6g}, {difference}")
             deviations.append(abs(mean - expected) / error)
     for engine in case["engines"]:
-        mean, error = mean_and_error([math.exp(-delta) for delta in runs[f"{engine} nve"]["delta_h"]])
+        mean, error = mean_and_error([math.exp(-delta) for delta in runs[engine, "nve"]["delta_h"]])
         print(f"{engine} nve: <exp(-dH)> = {mean:.4f} ± {error:.4f}")
         deviations.append(abs(mean - 1) / error)
     sys.exit(max(deviations) > 3.5)
