@@ -4,6 +4,8 @@ mod campaign;
 mod settings;
 mod state;
 
+use std::rc::Rc;
+
 use crate::error::Result;
 use crate::frame::Vector3;
 use crate::random::Random;
@@ -36,7 +38,7 @@ pub trait Engine {
 
     /// Whatever the engine needs, besides `state`, to go on as if it had never stopped. Only the
     /// first rank gets the bytes.
-    fn save(&mut self, state: &State) -> Result<Vec<u8>>;
+    fn save(&mut self, state: &State) -> Result<Rc<[u8]>>;
 }
 
 /// The ranks that run one chain together. All make each call; the first decides.

@@ -73,11 +73,21 @@ pub struct Evaluation {
 struct Gradients<'a, R: Real, S: Simd> {
     to_fractional: Matrix<R, S>,
     forces: &'a mut [[R; 4]],
+    /// The last gradients, and where their pairs start. They are added one block late, so that the
+    /// CPU has that to do while it works out the next.
     rows: &'a mut Rows<R>,
+    waiting: Option<usize>,
     virial: Option<[Lanes<R, S>; 6]>,
 }
 
 impl<R: Real, S: Simd> Gradients<'_, R, S> {
+    #[inline(always)]
+    fn flush(&mut self, simd: S, near: &NearPairs<R>) {
+        if let Some(at) = self.waiting.take() {
+            near.block(simd, at).exchange(simd, self.forces, self.rows);
+        }
+    }
+
     /// Fᵢ += G, Fⱼ −= G, virial −= d ⊗ G
     #[inline(always)]
     fn add(
@@ -89,8 +99,9 @@ impl<R: Real, S: Simd> Gradients<'_, R, S> {
         gradient: [Lanes<R, S>; 3],
     ) {
         let [x, y, z] = self.to_fractional.times(gradient);
+        self.flush(simd, near);
         self.rows.set(simd, [x, y, z, splat::<R, S>(simd, 0.0)]);
-        near.block(simd, at).exchange(simd, self.forces, self.rows);
+        self.waiting = Some(at);
         if let Some(virial) = &mut self.virial {
             for (sum, (a, b)) in
                 virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)])
@@ -106,12 +117,16 @@ impl<R: Real, S: Simd> Gradients<'_, R, S> {
 fn without_padding<R: Real, S: Simd>(
     near: &NearPairs<R>,
     at: usize,
-    mut lanes: Lanes<R, S>,
+    lanes: Lanes<R, S>,
 ) -> Lanes<R, S> {
-    if at + Lanes::<R, S>::LEN > near.count() {
-        lanes.as_mut_slice()[near.count() - at..].fill(R::default());
+    if at + Lanes::<R, S>::LEN <= near.count() {
+        return lanes;
     }
-    lanes
+    let mut kept = lanes;
+    unrolled!(lane < Lanes::<R, S>::LEN => {
+        kept[lane] = if at + lane < near.count() { lanes[lane] } else { R::default() };
+    });
+    kept
 }
 
 /// Evaluates a model again and again, and rebuilds its pair list when atoms have moved too far.
@@ -257,6 +272,7 @@ impl<R: Real> ForceField<R> {
             to_fractional: Matrix::<R, S>::new(simd, inverse.diagonal, inverse.upper),
             forces: &mut self.forces,
             rows: &mut Rows::new(),
+            waiting: None,
             virial: wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]),
         };
         let energy = match &self.model {
@@ -265,6 +281,7 @@ impl<R: Real> ForceField<R> {
                 model.evaluate(simd, &self.near, wanted, &mut self.three_body, &mut gradients)
             }
         };
+        gradients.flush(simd, &self.near);
         let mut totals = Totals { energy, ..Totals::default() };
         for (total, sum) in totals.virial.iter_mut().zip(gradients.virial.iter().flatten()) {
             *total = sum.reduce_sum().into();

@@ -1,5 +1,7 @@
 //! The sampler on engines whose answers are known exactly.
 
+use std::rc::Rc;
+
 use super::*;
 use crate::engine::{Alone, Trial};
 use crate::frame::{Cell, Frame, Vector3, add_scaled, difference, dot};
@@ -38,8 +40,8 @@ impl Engine for Wells {
         Ok(state.frame.positions.iter().map(|&at| 0.5 * self.stiffness * dot(at, at)).sum())
     }
 
-    fn save(&mut self, _: &State) -> Result<Vec<u8>> {
-        Ok(Vec::new())
+    fn save(&mut self, _: &State) -> Result<Rc<[u8]>> {
+        Ok(Rc::default())
     }
 }
 

@@ -1,5 +1,7 @@
 //! [`Engine`] for LAMMPS.
 
+use std::rc::Rc;
+
 use super::atoms::{Atoms, Vectors};
 use super::constraints;
 use super::handle::Lammps;
@@ -215,10 +217,10 @@ impl Engine for LammpsEngine<'_> {
         self.lammps.compute_scalar(c"thermo_pe")
     }
 
-    fn save(&mut self, state: &State) -> Result<Vec<u8>> {
+    fn save(&mut self, state: &State) -> Result<Rc<[u8]>> {
         // The next trajectory starts with this same step, so saving leaves the atoms in the order
         // that they would have had anyway, and changes no later bit.
         self.atoms.restore(&self.lammps, state, None)?;
-        restart_bytes(&self.lammps)
+        restart_bytes(&self.lammps).map(Rc::from)
     }
 }

@@ -5,6 +5,8 @@ mod motion;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
+
 use crate::engine::{Dynamics, Engine, Integrator, Precision, State, Trial};
 use crate::error::Result;
 use crate::forces::{Evaluation, ForceField, Model, Wanted};
@@ -22,7 +24,7 @@ pub struct NativeSystem {
 
 impl NativeSystem {
     /// `memory` is what the engine's `save` returns: this engine itself carries nothing over.
-    pub fn engine(&self, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Box<dyn Engine> {
+    pub fn engine(&self, dynamics: &Dynamics, frame: &Frame, memory: Rc<[u8]>) -> Box<dyn Engine> {
         match self.precision {
             Precision::Mixed => Box::new(NativeEngine::<f32>::new(self, dynamics, frame, memory)),
             Precision::Double => Box::new(NativeEngine::<f64>::new(self, dynamics, frame, memory)),
@@ -44,11 +46,11 @@ impl NativeSystem {
 struct NativeEngine<R: Real> {
     motion: Motion<R>,
     dynamics: Dynamics,
-    memory: Vec<u8>,
+    memory: Rc<[u8]>,
 }
 
 impl<R: Real> NativeEngine<R> {
-    fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Vec<u8>) -> Self {
+    fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Rc<[u8]>) -> Self {
         let field = ForceField::new(system.model.clone(), system.level);
         let mass = system.mass * dynamics.units.kinetic_to_energy;
         Self {
@@ -105,7 +107,7 @@ impl<R: Real> Engine for NativeEngine<R> {
         Ok(self.motion.evaluate(Wanted::ENERGY)?.energy)
     }
 
-    fn save(&mut self, _: &State) -> Result<Vec<u8>> {
+    fn save(&mut self, _: &State) -> Result<Rc<[u8]>> {
         Ok(self.memory.clone())
     }
 }

@@ -70,7 +70,7 @@ impl<R: Real> Motion<R> {
     fn skin(&self, frame: &Frame) -> f64 {
         let pairs = 2.1 * self.cutoff.powi(3) * self.count() as f64 / frame.cell.volume();
         // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
-        let (build_cost, closing) = (30.0 + 4.0 * pairs, 8.6 * self.stride);
+        let (build_cost, closing) = (40.0 + 5.5 * pairs, 8.6 * self.stride);
         (closing * build_cost * self.cutoff / (4.0 * pairs)).sqrt().min(self.cutoff)
     }
 

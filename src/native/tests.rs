@@ -34,7 +34,8 @@ fn systems() -> [(Model, State, f64); 2] {
 
 /// How far from its start a particle ends after a trajectory and its reverse.
 fn retrace<R: Real>(system: &NativeSystem, start: &State, dynamics: &Dynamics) -> f64 {
-    let mut motion = NativeEngine::<R>::new(system, dynamics, &start.frame, Vec::new()).motion;
+    let mut motion =
+        NativeEngine::<R>::new(system, dynamics, &start.frame, Default::default()).motion;
     motion.sort(&start.frame);
     motion.place(&start.frame);
     motion.set_velocities(&thermal(start.images.len(), &mut random(1)));
@@ -78,7 +79,8 @@ fn energy_errors(
 ) -> Vec<f64> {
     let system =
         NativeSystem { model: model.clone(), mass: 1.0, precision, level: Width::best().1 };
-    let (mut engine, mut random) = (system.engine(dynamics, &start.frame, Vec::new()), random(2));
+    let (mut engine, mut random) =
+        (system.engine(dynamics, &start.frame, Default::default()), random(2));
     (0..20)
         .map(|_| {
             engine
@@ -105,7 +107,7 @@ fn the_energy_error_is_of_second_order_and_stages_shrink_it() {
         level: Width::best().1,
     };
     let mut engine =
-        system.engine(&dynamics(Integrator::Nve, timestep, 30), &start.frame, Vec::new());
+        system.engine(&dynamics(Integrator::Nve, timestep, 30), &start.frame, Default::default());
     let mut random = random(3);
     for _ in 0..100 {
         let velocities = thermal(start.images.len(), &mut random);
@@ -154,7 +156,8 @@ fn the_barostat_gives_an_ideal_gas_its_exact_volume() {
         ..dynamics(Integrator::Npt, 0.03, 25)
     };
     let mut state = at_rest(shaken(&lattice(FCC, [2.0; 3], [1; 3]), 1, 0.1, [0.3, 0.2, -0.4]));
-    let (mut engine, mut random) = (system.engine(&dynamics, &state.frame, Vec::new()), random(3));
+    let (mut engine, mut random) =
+        (system.engine(&dynamics, &state.frame, Default::default()), random(3));
     let mut next = |_| {
         state = engine
             .trajectory(&state, &thermal(4, &mut random), &mut random)

@@ -1,5 +1,6 @@
 //! The half list of pairs within a range, built from bins.
 
+use super::SPARE_ATOMS;
 use crate::error::{Result, refuse};
 use crate::frame::Cell;
 use crate::limits;
@@ -68,10 +69,12 @@ pub fn spatial_order(cell: &Cell, coordinates: &[[u32; 4]], range: f64) -> Vec<u
 /// Each pair once. It may hold pairs a little beyond the range, and is padded with spare atoms.
 #[derive(Default)]
 pub struct PairList {
-    pub(super) first: Vec<u32>,
-    pub(super) second: Vec<u32>,
+    pub(super) first: AtomList,
+    pub(super) second: AtomList,
     pub(super) length: usize,
     pub(super) atoms: usize,
+    /// The first and second atoms, during a search.
+    found: [Vec<u32>; 2],
     bins: Bins,
     /// The atoms of one bin, then those of its half shell.
     shell: [Vec<u32>; 4],
@@ -99,18 +102,29 @@ impl PairList {
         for column in &mut self.shell {
             column.resize(14 * crowd as usize + MAX_LANES, 0);
         }
-        dispatch!(level, simd => self.search(simd, cell, range));
-        self.reserve(self.length + MAX_LANES);
-        self.first[self.length..][..MAX_LANES].fill(self.atoms as u32);
-        self.second[self.length..][..MAX_LANES].fill(self.atoms as u32 + 1);
+        self.found = [self.first.take_buffer(), self.second.take_buffer()];
+        dispatch!(level, simd => {
+            self.search(simd, cell, range);
+            self.reserve(self.length + MAX_LANES);
+            self.first = self.finish(simd, 0);
+            self.second = self.finish(simd, 1);
+        });
         Ok(())
     }
 
     #[inline(always)]
+    fn finish<S: Simd>(&mut self, simd: S, side: usize) -> AtomList {
+        let mut indices = std::mem::take(&mut self.found[side]);
+        // This parts the pairs of each atom. Side by side, each update of it would wait for the last.
+        transpose_squares(simd, &mut indices[..self.length]);
+        indices[self.length..][..MAX_LANES].fill((self.atoms + side) as u32);
+        AtomList::new(indices, self.length + MAX_LANES, self.atoms + SPARE_ATOMS)
+    }
+
+    #[inline(always)]
     fn reserve(&mut self, length: usize) {
-        if self.first.len() < length {
-            self.first.resize(length + length / 4, 0);
-            self.second.resize(length + length / 4, 0);
+        if self.found[0].len() < length {
+            self.found.iter_mut().for_each(|column| column.resize(length + length / 16, 0));
         }
     }
 
@@ -200,7 +214,8 @@ impl PairList {
             let [xs, ys, zs, indices] = &self.shell;
             let center = [xs[atom], ys[atom], zs[atom]];
             let index = S::u32s::splat(simd, indices[atom]);
-            let (first, second) = (&mut self.first[..], &mut self.second[..]);
+            let [first, second] = &mut self.found;
+            let (first, second) = (&mut first[..], &mut second[..]);
             let mut at = 0;
             while at < filled {
                 let separation = matrix.times([
@@ -213,12 +228,24 @@ impl PairList {
                     & place.simd_gt(atom as i32)
                     & place.simd_lt(filled as i32);
                 store(index, first, length);
-                store(load::<S::u32s, S>(simd, indices, at).compress(keep), second, length);
+                store(pack(simd, load::<S::u32s, S>(simd, indices, at), keep), second, length);
                 length += keep.to_bitmask().count_ones() as usize;
                 at += S::u32s::LEN;
             }
         }
         self.length = length;
+    }
+}
+
+/// Transposes each whole square of `values`, whose side is a vector.
+#[inline(always)]
+fn transpose_squares<S: Simd>(simd: S, values: &mut [u32]) {
+    let lanes = S::u32s::LEN;
+    for tile in values.chunks_exact_mut(lanes * lanes) {
+        let mut square = [S::u32s::splat(simd, 0); MAX_LANES];
+        unrolled!(k < lanes => { square[k] = load(simd, tile, k * lanes); });
+        let square = transpose(simd, square);
+        unrolled!(k < lanes => { store(square[k], tile, k * lanes); });
     }
 }
 

@@ -1,24 +1,26 @@
 //! The pairs of a list that are within a cutoff now, with their separations.
 
-use super::{PairList, SPARE_ATOMS};
+use std::marker::PhantomData;
+
+use super::PairList;
 use crate::frame::{Cell, Vector3};
 use crate::vector::*;
 
 /// The last vector is padded with pairs of spare atoms that are exactly one cutoff apart.
 #[derive(Default)]
 pub struct NearPairs<R> {
-    first: Vec<u32>,
-    second: Vec<u32>,
+    first: AtomList,
+    second: AtomList,
     separation: [Vec<R>; 3],
     length: usize,
-    limit: u32,
 }
 
 /// One vector's worth of pairs.
 #[derive(Clone, Copy)]
 pub struct PairBlock<'a, R: Real, S: Simd> {
-    pub first: Atoms<'a, R, S>,
-    pub second: Atoms<'a, R, S>,
+    first: Atoms<'a>,
+    second: Atoms<'a>,
+    lanes: PhantomData<Lanes<R, S>>,
 }
 
 impl<R: Real> NearPairs<R> {
@@ -31,46 +33,51 @@ impl<R: Real> NearPairs<R> {
         coordinates: &[[R::Coordinate; 4]],
         cutoff: f64,
     ) {
-        if self.first.len() < list.length + MAX_LANES {
-            let capacity = list.first.len();
-            self.first.resize(capacity, 0);
-            self.second.resize(capacity, 0);
-            for column in &mut self.separation {
-                column.resize(capacity, R::default());
-            }
+        let (lanes, places) = (Lanes::<R, S>::LEN, list.length + MAX_LANES);
+        for column in &mut self.separation {
+            column.resize(column.len().max(places), R::default());
         }
-        self.limit = (list.atoms + SPARE_ATOMS) as u32;
         let matrix = cell.matrix().scaled(R::COORDINATE_UNIT);
         let matrix = Matrix::<R, S>::new(simd, matrix.diagonal, matrix.upper);
         let cutoff_squared = splat::<R, S>(simd, cutoff * cutoff);
-        let (firsts, seconds) = (&mut self.first[..], &mut self.second[..]);
+        // With one length for all, one bounds check serves all.
+        let all = [list.first.atoms().part(0, places), list.second.atoms().part(0, places)];
+        let mut firsts = self.first.choose_from(all[0], places);
+        let mut seconds = self.second.choose_from(all[1], places);
         let [xs, ys, zs] = &mut self.separation;
-        let (xs, ys, zs) = (&mut xs[..], &mut ys[..], &mut zs[..]);
-        let (mut at, mut length) = (0, 0);
+        let (xs, ys, zs) = (&mut xs[..places], &mut ys[..places], &mut zs[..places]);
+        let separations = {
+            #[inline(always)]
+            |at: usize| {
+                let (first, second) = (all[0].part(at, lanes), all[1].part(at, lanes));
+                matrix.times(R::separations(
+                    simd,
+                    #[inline(always)]
+                    |lane| *first.get(coordinates, lane),
+                    #[inline(always)]
+                    |lane| *second.get(coordinates, lane),
+                ))
+            }
+        };
+        let (mut at, mut length, mut next) = (0, 0, separations(0));
         while at < list.length {
-            let first = Atoms::<R, S>::new(simd, &list.first, at, self.limit);
-            let second = Atoms::<R, S>::new(simd, &list.second, at, self.limit);
-            let separation = matrix.times(R::separations(
-                simd,
-                #[inline(always)]
-                |lane| *first.get(coordinates, lane),
-                #[inline(always)]
-                |lane| *second.get(coordinates, lane),
-            ));
+            // One block ahead, so that its loads overlap this one's arithmetic.
+            let separation =
+                std::mem::replace(&mut next, separations((at + lanes).min(list.length)));
             let keep = dot(separation, separation).simd_lt(cutoff_squared);
-            R::compress_indices(simd, &list.first[at..], keep, firsts, length);
-            R::compress_indices(simd, &list.second[at..], keep, seconds, length);
-            store(separation[0].compress(keep), xs, length);
-            store(separation[1].compress(keep), ys, length);
-            store(separation[2].compress(keep), zs, length);
+            firsts.pack::<R, S>(simd, at, keep, length);
+            seconds.pack::<R, S>(simd, at, keep, length);
+            store(pack(simd, separation[0], keep), xs, length);
+            store(pack(simd, separation[1], keep), ys, length);
+            store(pack(simd, separation[2], keep), zs, length);
             length += keep.to_bitmask().count_ones() as usize;
-            at += Lanes::<R, S>::LEN;
+            at += lanes;
         }
         // The list's own padding is two spare atoms in one place, so all of it was kept.
         self.length = length - (at - list.length);
         let padding = self.length..self.length + MAX_LANES;
-        firsts[padding.clone()].fill(list.atoms as u32);
-        seconds[padding.clone()].fill(list.atoms as u32 + 1);
+        firsts.fill(padding.clone(), list.atoms);
+        seconds.fill(padding.clone(), list.atoms + 1);
         xs[padding.clone()].fill(R::of(cutoff));
         ys[padding.clone()].fill(R::default());
         zs[padding].fill(R::default());
@@ -87,10 +94,11 @@ impl<R: Real> NearPairs<R> {
     }
 
     #[inline(always)]
-    pub fn block<S: Simd>(&self, simd: S, at: usize) -> PairBlock<'_, R, S> {
+    pub fn block<S: Simd>(&self, _: S, at: usize) -> PairBlock<'_, R, S> {
         PairBlock {
-            first: Atoms::new(simd, &self.first, at, self.limit),
-            second: Atoms::new(simd, &self.second, at, self.limit),
+            first: self.first.atoms().part(at, Lanes::<R, S>::LEN),
+            second: self.second.atoms().part(at, Lanes::<R, S>::LEN),
+            lanes: PhantomData,
         }
     }
 
@@ -103,8 +111,9 @@ impl<R: Real> NearPairs<R> {
 
     #[inline(always)]
     pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
-        let both = self.first[..self.length].iter().zip(&self.second);
-        both.map(|(&first, &second)| (first as usize, second as usize))
+        let [first, second] =
+            [&self.first, &self.second].map(|list| list.atoms().part(0, self.length));
+        first.indices().zip(second.indices())
     }
 
     pub fn separation(&self, pair: usize) -> Vector3 {
@@ -135,16 +144,31 @@ impl<R: Real, S: Simd> PairBlock<'_, R, S> {
         signs: &Record<R>,
     ) {
         let lanes = Lanes::<R, S>::LEN;
-        unrolled!(part < COUNT.div_ceil(lanes) => {
+        // One term too many for whole vectors is not worth a transpose of its own.
+        let has_odd_term = COUNT % lanes == 1;
+        let parts = (COUNT - usize::from(has_odd_term)).div_ceil(lanes);
+        let mut odd_terms = [R::default(); MAX_LANES];
+        if has_odd_term {
+            store(terms[COUNT - 1], &mut odd_terms, 0);
+            std::hint::black_box(&mut odd_terms);
+        }
+        unrolled!(part < parts => {
             let start = part * lanes;
             let mut square = [splat::<R, S>(simd, 0.0); MAX_LANES];
             unrolled!(k < lanes.min(COUNT - start) => { square[k] = terms[start + k]; });
-            let (rows, signs): (_, Lanes<R, S>) = (transpose(square), load(simd, &signs.0, start));
+            let (rows, vector_signs): (_, Lanes<R, S>) = (transpose(simd, square), load(simd, &signs.0, start));
+            let adds_odd_term = has_odd_term && part == 0;
             unrolled!(lane < lanes => {
                 let sums = &mut self.first.get_mut(data, lane).0;
                 store(load::<Lanes<R, S>, S>(simd, sums, start) + rows[lane], sums, start);
+                if adds_odd_term {
+                    sums[COUNT - 1] += odd_terms[lane];
+                }
                 let sums = &mut self.second.get_mut(data, lane).0;
-                store(rows[lane].mul_add(signs, load::<Lanes<R, S>, S>(simd, sums, start)), sums, start);
+                store(rows[lane].mul_add(vector_signs, load::<Lanes<R, S>, S>(simd, sums, start)), sums, start);
+                if adds_odd_term {
+                    sums[COUNT - 1] += signs.0[COUNT - 1] * odd_terms[lane];
+                }
             });
         });
     }
@@ -166,7 +190,7 @@ impl<R: Real, S: Simd> PairBlock<'_, R, S> {
                 let first: Lanes<R, S> = load(simd, &self.first.get(data, lane).0, start);
                 square[lane] = load::<Lanes<R, S>, S>(simd, &self.second.get(data, lane).0, start).mul_add(signs, first);
             });
-            let columns = transpose(square);
+            let columns = transpose(simd, square);
             unrolled!(k < lanes.min(COUNT - start) => { sums[start + k] = columns[k]; });
         });
         sums

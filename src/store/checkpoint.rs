@@ -3,7 +3,10 @@
 //! A line `vus-lammps checkpoint VERSION`; a line of JSON; each atom's position (three doubles) and
 //! image flags (three 32-bit integers), little-endian; the engine's bytes; the SHA-256 of all that.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -44,7 +47,7 @@ pub struct Header {
 pub struct Checkpoint {
     pub header: Header,
     pub state: State,
-    pub memory: Vec<u8>,
+    pub memory: Rc<[u8]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,6 +60,11 @@ struct Stored<H> {
 
 impl Checkpoint {
     pub fn encode(&self) -> Result<Vec<u8>> {
+        Ok(self.parts()?.concat())
+    }
+
+    /// The file's bytes, with no copy of the engine's, which are most of them.
+    pub(super) fn parts(&self) -> Result<[Cow<'_, [u8]>; 3]> {
         let State { frame, images, potential_energy } = &self.state;
         let stored = Stored {
             header: &self.header,
@@ -67,25 +75,30 @@ impl Checkpoint {
         let json = serde_json::to_string(&stored)
             .map_err(|cause| Error::Failure(format!("cannot make a checkpoint: {cause}")))?;
         let mut bytes = format!("{MAGIC}{FORMAT_VERSION}\n{json}\n").into_bytes();
+        bytes.reserve_exact(images.len() * ATOM_BYTES);
         for (position, image) in frame.positions.iter().zip(images) {
             bytes.extend(position.map(f64::to_le_bytes).as_flattened());
             bytes.extend(image.map(i32::to_le_bytes).as_flattened());
         }
-        bytes.extend(&self.memory);
-        bytes.extend(Sha256::digest(&bytes));
-        Ok(bytes)
+        let sum = Sha256::new().chain_update(&bytes).chain_update(&self.memory).finalize();
+        Ok([bytes.into(), Cow::Borrowed(&self.memory), sum.to_vec().into()])
     }
 
-    pub fn is_whole(bytes: &[u8]) -> bool {
-        bytes
-            .split_last_chunk::<32>()
-            .is_some_and(|(content, sum)| Sha256::digest(content)[..] == *sum)
+    /// Whether the `length` bytes of `source` end with their own checksum.
+    pub(super) fn is_whole(mut source: impl Read, length: u64) -> io::Result<bool> {
+        let (mut hasher, mut buffer, mut sum) = (Sha256::new(), [0; 1 << 16], [0; 32]);
+        let mut content = source.by_ref().take(length.saturating_sub(sum.len() as u64));
+        while let count @ 1.. = content.read(&mut buffer)? {
+            hasher.update(&buffer[..count]);
+        }
+        source.read_exact(&mut sum)?;
+        Ok(hasher.finalize()[..] == sum)
     }
 
     /// Damage is an [`Error::Failure`]; a newer format is an [`Error::Input`].
     pub fn decode(bytes: &[u8]) -> Result<Self> {
         let damaged = || Error::Failure("the checkpoint is damaged".into());
-        if !Self::is_whole(bytes) {
+        if !Self::is_whole(bytes, bytes.len() as u64).unwrap_or(false) {
             return Err(damaged());
         }
         let mut parts = bytes[..bytes.len() - 32].splitn(3, |&byte| byte == b'\n');
@@ -120,6 +133,6 @@ impl Checkpoint {
             images,
             potential_energy: stored.potential_energy,
         };
-        Ok(Self { header: stored.header, state, memory: memory.to_vec() })
+        Ok(Self { header: stored.header, state, memory: memory.into() })
     }
 }

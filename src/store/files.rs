@@ -11,12 +11,14 @@ use super::FORMAT_VERSION;
 use crate::error::{Error, Result, refuse};
 use crate::formats::read_text;
 
-/// Puts `bytes` on the disk beside `path`. Each file has one writer, so the name can be fixed.
-pub(super) fn write_aside(path: &Path, bytes: &[u8]) -> Result<PathBuf> {
+/// Puts `parts` on the disk beside `path`. Each file has one writer, so the name can be fixed.
+pub(super) fn write_aside(path: &Path, parts: &[impl AsRef<[u8]>]) -> Result<PathBuf> {
     let aside =
         path.with_file_name(format!(".{}.new", path.file_name().unwrap_or_default().display()));
-    let written = File::create(&aside)
-        .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
+    let written = File::create(&aside).and_then(|mut file| {
+        parts.iter().try_for_each(|part| file.write_all(part.as_ref()))?;
+        file.sync_all()
+    });
     written.map_err(|cause| {
         let _ = fs::remove_file(&aside);
         Error::writing(path, cause)
@@ -28,7 +30,7 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     path.parent()
         .map_or(Ok(()), fs::create_dir_all)
         .map_err(|cause| Error::writing(path, cause))?;
-    fs::rename(write_aside(path, bytes)?, path).map_err(|cause| Error::writing(path, cause))
+    fs::rename(write_aside(path, &[bytes])?, path).map_err(|cause| Error::writing(path, cause))
 }
 
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {

@@ -173,9 +173,12 @@ impl Store {
 
     pub fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
         let [current, previous] = CHECKPOINTS.map(|name| self.path(name));
-        let fresh = files::write_aside(&current, &checkpoint.encode()?)?;
+        let fresh = files::write_aside(&current, &checkpoint.parts()?)?;
         // A damaged checkpoint must not push out the whole one before it.
-        if fs::read(&current).is_ok_and(|bytes| Checkpoint::is_whole(&bytes)) {
+        if File::open(&current)
+            .and_then(|file| Checkpoint::is_whole(&file, file.metadata()?.len()))
+            .unwrap_or(false)
+        {
             fs::rename(&current, &previous).map_err(|cause| Error::writing(&previous, cause))?;
         }
         fs::rename(&fresh, &current).map_err(|cause| Error::writing(&current, cause))?;

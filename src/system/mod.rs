@@ -4,6 +4,8 @@ mod model;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
+
 use crate::engine::{
     Dynamics, Engine, EngineChoice, Particles, Precision, Sampling, Settings, State,
 };
@@ -24,13 +26,13 @@ pub struct System {
     pub dynamics: Dynamics,
     pub recipe: Recipe,
     /// LAMMPS's restart file.
-    pub restart: Vec<u8>,
+    pub restart: Rc<[u8]>,
 }
 
 impl System {
     pub fn from_deck(ranks: &Ranks, settings: &Settings) -> Result<Self> {
         let (recipe, restart) = lammps::prepare(ranks, settings)?;
-        Ok(Self::new(settings, recipe, ranks.share_bytes(restart)))
+        Ok(Self::new(settings, recipe, ranks.share_bytes(restart).into()))
     }
 
     /// Refuses if `settings` or the deck's files are no longer those that `checkpoint` was made with.
@@ -63,7 +65,7 @@ impl System {
         Ok(system)
     }
 
-    fn new(settings: &Settings, recipe: Recipe, restart: Vec<u8>) -> Self {
+    fn new(settings: &Settings, recipe: Recipe, restart: Rc<[u8]>) -> Self {
         let mut settings = settings.clone();
         let dynamics = settings.resolve(recipe.deck_timestep, recipe.units.clone());
         Self { settings, dynamics, recipe, restart }
@@ -94,7 +96,7 @@ impl System {
             ids,
             cell,
         )?;
-        Ok(Self::new(&self.settings, self.recipe.clone(), ranks.share_bytes(restart)))
+        Ok(Self::new(&self.settings, self.recipe.clone(), ranks.share_bytes(restart).into()))
     }
 
     /// `native` if there is one, and otherwise LAMMPS on `team`.

@@ -6,6 +6,7 @@
 //! Everything that a kernel calls is `#[inline(always)]`, closures too. A function that is not
 //! inlined is compiled without the instruction set that [`dispatch`] chose, and is many times slower.
 
+mod atoms;
 mod real;
 mod rows;
 #[cfg(target_arch = "x86_64")]
@@ -19,14 +20,15 @@ mod x86 {
     }
     pub use {
         none as double_to_columns, none as double_transposed, none as single_to_columns,
-        none as single_transposed,
+        none as single_transposed, none as square_transposed, none as packed,
     };
 }
 
+pub use atoms::{AtomList, Atoms};
 pub use fearless_simd::prelude::*;
 pub use fearless_simd::{Level, Simd};
 pub use real::{Lanes, Real, fixed_point};
-pub use rows::{Atoms, Record, Rows, transpose};
+pub use rows::{Record, Rows, transpose};
 use serde::{Deserialize, Serialize};
 
 /// The most lanes that any vector has. Buffers are padded by this much.
@@ -124,6 +126,15 @@ pub fn load<V: SimdBase<S>, S: Simd>(simd: S, values: &[V::Element], at: usize) 
 #[inline(always)]
 pub fn store<V: SimdBase<S>, S: Simd>(lanes: V, values: &mut [V::Element], at: usize) {
     lanes.store_slice(&mut values[at..at + V::LEN]);
+}
+
+/// The lanes to `keep` come first. The others are zero, or copies of any lane.
+#[inline(always)]
+pub fn pack<V: SimdBase<S>, S: Simd>(simd: S, lanes: V, keep: V::Mask) -> V {
+    match x86::packed(simd, (lanes, keep.to_bitmask())) {
+        Some(packed) => packed,
+        None => lanes.compress(keep),
+    }
 }
 
 #[inline(always)]

@@ -3,10 +3,10 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Simd, SimdFloatElement, f32x4, f64x4, u32x4};
 
-use super::{load, splat, store};
+use super::{load, pack, splat, store};
 
 pub type Lanes<R, S> = <R as SimdFloatElement>::Native<S>;
-type Mask<R, S> = <Lanes<R, S> as SimdBase<S>>::Mask;
+pub type Mask<R, S> = <Lanes<R, S> as SimdBase<S>>::Mask;
 
 /// The part of `fractional` after the point, in units of 2⁻³². Wrapping subtraction of two such
 /// numbers is the minimum image. Valid up to 2¹⁹ box lengths from the box.
@@ -59,17 +59,9 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
         columns
     }
 
-    /// Whether each of one vector's worth of `indices` is below `limit`.
-    fn all_below<S: Simd>(simd: S, indices: &[u32], limit: u32) -> bool;
-
-    /// Packs the chosen lanes of `indices` at `output[at..]`, and may overwrite a vector's worth.
-    fn compress_indices<S: Simd>(
-        simd: S,
-        indices: &[u32],
-        keep: Mask<Self, S>,
-        output: &mut [u32],
-        at: usize,
-    );
+    /// As [`pack`], for one vector's worth of `indices`. `AtomList` relies on it to write no other
+    /// values than those and zero.
+    fn pack_indices<S: Simd>(simd: S, indices: &[u32], keep: Mask<Self, S>, output: &mut [u32]);
 
     /// eˣ for x ≤ 0.
     fn exp<S: Simd>(simd: S, x: Lanes<Self, S>) -> Lanes<Self, S>;
@@ -157,19 +149,8 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn all_below<S: Simd>(simd: S, indices: &[u32], limit: u32) -> bool {
-        load::<S::u32s, S>(simd, indices, 0).simd_lt(limit).all_true()
-    }
-
-    #[inline(always)]
-    fn compress_indices<S: Simd>(
-        simd: S,
-        indices: &[u32],
-        keep: S::mask32s,
-        output: &mut [u32],
-        at: usize,
-    ) {
-        store(load::<S::u32s, S>(simd, indices, 0).compress(keep), output, at);
+    fn pack_indices<S: Simd>(simd: S, indices: &[u32], keep: S::mask32s, output: &mut [u32]) {
+        store(pack(simd, load::<S::u32s, S>(simd, indices, 0), keep), output, 0);
     }
 
     #[inline(always)]
@@ -229,23 +210,8 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn all_below<S: Simd>(_: S, indices: &[u32], limit: u32) -> bool {
-        let mut below = true;
-        for &index in &indices[..S::f64s::LEN] {
-            below &= index < limit;
-        }
-        below
-    }
-
-    #[inline(always)]
-    fn compress_indices<S: Simd>(
-        _: S,
-        indices: &[u32],
-        keep: S::mask64s,
-        output: &mut [u32],
-        at: usize,
-    ) {
-        let (bits, mut next) = (keep.to_bitmask(), at);
+    fn pack_indices<S: Simd>(_: S, indices: &[u32], keep: S::mask64s, output: &mut [u32]) {
+        let (bits, mut next) = (keep.to_bitmask(), 0);
         for (lane, &index) in indices[..S::f64s::LEN].iter().enumerate() {
             output[next] = index;
             next += (bits >> lane & 1) as usize;

@@ -1,51 +1,9 @@
-//! Reading and updating the rows of one vector's worth of atoms.
-#![allow(unsafe_code)]
-
-use std::marker::PhantomData;
+//! Turning lanes into the rows of single atoms, and back.
 
 use fearless_simd::Simd;
 use fearless_simd::prelude::*;
 
 use super::{Lanes, MAX_LANES, Real, store};
-
-/// One atom index for each lane. They are checked once, together, and not at each of their uses.
-#[derive(Clone, Copy)]
-pub struct Atoms<'a, R, S> {
-    indices: &'a [u32],
-    limit: u32,
-    kind: PhantomData<(R, S)>,
-}
-
-impl<'a, R: Real, S: Simd> Atoms<'a, R, S> {
-    #[inline(always)]
-    pub fn new(simd: S, list: &'a [u32], at: usize, limit: u32) -> Self {
-        let indices = &list[at..at + Lanes::<R, S>::LEN];
-        assert!(R::all_below(simd, indices, limit));
-        Self { indices, limit, kind: PhantomData }
-    }
-
-    /// Left to itself, the compiler picks each index out of the vector that `new` checked, which is
-    /// slower than reading it again.
-    #[inline(always)]
-    fn index(self, lane: usize) -> usize {
-        // SAFETY: it is a reference.
-        unsafe { std::ptr::read_volatile(&self.indices[lane]) as usize }
-    }
-
-    #[inline(always)]
-    pub fn get<T>(self, data: &[T], lane: usize) -> &T {
-        assert!(self.limit as usize <= data.len());
-        // SAFETY: `new` saw that the index is below `limit`.
-        unsafe { data.get_unchecked(self.index(lane)) }
-    }
-
-    #[inline(always)]
-    pub fn get_mut<T>(self, data: &mut [T], lane: usize) -> &mut T {
-        assert!(self.limit as usize <= data.len());
-        // SAFETY: `new` saw that the index is below `limit`.
-        unsafe { data.get_unchecked_mut(self.index(lane)) }
-    }
-}
 
 /// Four columns, turned into one row for each lane.
 ///
@@ -93,7 +51,10 @@ pub struct Record<R>(pub [R; MAX_LANES]);
 
 /// Transposes the square that the first `LEN` vectors form.
 #[inline(always)]
-pub fn transpose<V: SimdBase<S>, S: Simd>(mut square: [V; MAX_LANES]) -> [V; MAX_LANES] {
+pub fn transpose<V: SimdBase<S>, S: Simd>(simd: S, mut square: [V; MAX_LANES]) -> [V; MAX_LANES] {
+    if let Some(transposed) = super::x86::square_transposed(simd, square) {
+        return transposed;
+    }
     super::unrolled!(round < V::LEN.ilog2() as usize => {
         square = shuffle(square);
     });

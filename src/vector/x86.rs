@@ -1,19 +1,21 @@
-//! Transposes between rows and lanes for AVX2 and AVX-512.
+//! Shuffles for AVX2 and AVX-512 that beat the portable ones.
 //!
-//! Each works within blocks of four numbers, which the portable shuffles cannot say. Register `k`
+//! Each transpose works within blocks of four numbers, which the portable shuffles cannot say. Register `k`
 //! of four holds rows k, k + 4, k + 8, …, so that the lanes come out in order.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
 use std::mem::transmute_copy;
 
-use fearless_simd::{Level, Simd, f32x4, f64x4};
+use fearless_simd::{Level, Simd, SimdBase, f32x4, f64x4};
+
+use super::MAX_LANES;
 
 /// Reads a vector as another of the same size.
 #[inline(always)]
 unsafe fn cast<A: Copy, B: Copy>(vector: A) -> B {
     assert!(size_of::<A>() == size_of::<B>());
-    // SAFETY: the sizes agree, and callers pass only vectors of floats, for which all bits are valid.
+    // SAFETY: the sizes agree, and callers pass only vectors of numbers, for which all bits are valid.
     unsafe { transmute_copy(&vector) }
 }
 
@@ -170,4 +172,61 @@ pub fn double_transposed<S: Simd>(simd: S, columns: [S::f64s; 4]) -> Option<[S::
             _ => None,
         }
     }
+}
+
+/// For AVX2, whose portable interleave crosses the halves of a register three times as often.
+#[inline(always)]
+pub fn square_transposed<V: SimdBase<S>, S: Simd>(
+    simd: S,
+    mut square: [V; MAX_LANES],
+) -> Option<[V; MAX_LANES]> {
+    if !matches!(simd.level(), Level::Avx2(_)) || size_of::<V>() != size_of::<__m256>() {
+        return None;
+    }
+    // SAFETY: the token proves AVX2, and the vectors have its width.
+    unsafe {
+        if V::LEN == 4 {
+            let rows = transpose_double_256(four!(k => cast(square[k])));
+            four!(k => square[k] = cast(rows[k]));
+        } else if V::LEN == 8 {
+            let [low, high] = [
+                four!(k => _mm256_permute2f128_ps::<0x20>(cast(square[k]), cast(square[k + 4]))),
+                four!(k => _mm256_permute2f128_ps::<0x31>(cast(square[k]), cast(square[k + 4]))),
+            ];
+            let low =
+                transpose_single!(low, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
+            let high =
+                transpose_single!(high, _mm256_unpacklo_ps, _mm256_unpackhi_ps, _mm256_shuffle_ps);
+            four!(k => (square[k], square[k + 4]) = (cast(low[k]), cast(high[k])));
+        } else {
+            return None;
+        }
+    }
+    Some(square)
+}
+
+/// For each mask of eight lanes, the chosen ones in order.
+static PACKINGS: [[u32; 8]; 256] = {
+    let (mut table, mut at) = ([[0; 8]; 256], 0);
+    while at < 256 * 8 {
+        let (mask, lane) = (at / 8, at % 8);
+        if mask >> lane & 1 == 1 {
+            table[mask][(mask & ((1_usize << lane) - 1)).count_ones() as usize] = lane as u32;
+        }
+        at += 1;
+    }
+    table
+};
+
+/// For eight lanes of AVX2, where the portable way spends most of its time on zeroing the others.
+#[inline(always)]
+pub fn packed<V: SimdBase<S>, S: Simd>(simd: S, (lanes, mask): (V, u64)) -> Option<V> {
+    let is_suitable = V::LEN == 8 && size_of::<V>() == size_of::<__m256>();
+    if !(matches!(simd.level(), Level::Avx2(_)) && is_suitable) {
+        return None;
+    }
+    // SAFETY: the token proves AVX2, and the vector has its width.
+    Some(unsafe {
+        cast(_mm256_permutevar8x32_ps(cast(lanes), cast(PACKINGS[mask as usize & 255])))
+    })
 }
