@@ -109,11 +109,11 @@ def windows(work: Path, rounds: int) -> None:
         shutil.copy(work / "window/final.data", work / f"{model}.data")
         atoms = int((work / f"{model}.data").read_text().split("\n")[2].split()[0])
         suffixes = [[], ["-sf", "opt"]] if model == "wca" else [[]]
-        tried = {
-            (skin, " ".join(suffix)): plain_timer(work, model, "nve", skin, suffix)()
-            for skin, suffix in itertools.product(skins, suffixes)
-        }
-        skin, suffix = min(tried, key=lambda choice: tried[choice])
+        tried = [
+            (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
+            for _, skin, suffix in itertools.product(range(3), skins, suffixes)
+        ]
+        _, skin, suffix = min(tried)
         for scheme in ("nve", "npt"):
             timers = {f"plain lmp, skin {skin} {suffix}": plain_timer(work, model, scheme, skin, suffix.split())}
             through = paper_window(model, scheme, engine="lammps", lammps_args=suffix.split())
@@ -165,7 +165,7 @@ def nucleus_size(work: Path, rounds: int) -> None:
 def scaling(work: Path, rounds: int) -> None:
     for model, small, large in (("mw", [2, 2, 1], [5, 4, 2]), ("wca", [1, 1, 1], [5, 2, 1])):
         few, many = (paper_window(model, "nve", engine="native", replicate=counts) for counts in (small, large))
-        cycles = 10 if model == "mw" else 20
+        cycles = 20 if model == "mw" else 60
         large_timer = window_timer(work, many, cycles // 10)
 
         def per_8000(timer: Timer = large_timer) -> float:

@@ -41,6 +41,8 @@ CASES: dict[str, dict[str, Any]] = {
         "order": {"threshold": 0.378, "types": [1]},
         "dampings": (100.0, 500.0),
         "nve": {"steps": 100, "volume_moves": 4},
+        # Fresh velocities slow water down, and its volume most of all.
+        "longer": {"nve": 3},
         "npt": {"steps": 250},
         "engines": {"lammps": 1},
         "plain_timesteps": {"npt": 2.0, "nve": 1.0},
@@ -102,7 +104,7 @@ def main() -> None:
     steps = int(1000 * float(sys.argv[3] if len(sys.argv) > 3 else case["picoseconds"]) / TIMESTEP)
     work.mkdir(parents=True, exist_ok=True)
     runs = {
-        (engine, scheme): ours(case, work, engine, scheme, steps * times)
+        (engine, scheme): ours(case, work, engine, scheme, steps * times * case.get("longer", {}).get(scheme, 1))
         for engine, times in case["engines"].items()
         for scheme in ("npt", "nve")
     }

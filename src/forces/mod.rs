@@ -99,6 +99,7 @@ impl<R: Real, S: Simd> Gradients<'_, R, S> {
         gradient: [Lanes<R, S>; 3],
     ) {
         let [x, y, z] = self.to_fractional.times(gradient);
+        near.prefetch_rows::<S, _>(at, self.forces);
         self.flush(simd, near);
         self.rows.set(simd, [x, y, z, splat::<R, S>(simd, 0.0)]);
         self.waiting = Some(at);

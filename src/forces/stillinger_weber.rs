@@ -198,6 +198,7 @@ impl StillingerWeber {
         let (moments, [inverse_rs, psi_slopes, gs, g_slopes]) =
             (&buffers.moments[..], &buffers.radial);
         for at in near.blocks::<S>() {
+            near.prefetch_rows::<S, _>(at, moments);
             let (block, d) = (near.block(simd, at), near.separations(simd, at));
             let inverse_r: Lanes<R, S> = load(simd, inverse_rs, at);
             let (psi_slope, g, g_slope): (Lanes<R, S>, Lanes<R, S>, Lanes<R, S>) =
@@ -232,6 +233,7 @@ fn add_moments<R: Real, S: Simd>(simd: S, near: &NearPairs<R>, buffers: &mut Buf
     let (moments, [inverse_rs, _, gs, _]) = (&mut buffers.moments[..], &buffers.radial);
     let signs = parity();
     for at in near.blocks::<S>() {
+        near.prefetch_rows::<S, _>(at, moments);
         let u = scale(near.separations(simd, at), load(simd, inverse_rs, at));
         let gu = scale(u, load(simd, gs, at));
         let terms = [

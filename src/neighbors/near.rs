@@ -102,6 +102,17 @@ impl<R: Real> NearPairs<R> {
         }
     }
 
+    /// Asks early for the rows of a later block's second atoms, if the pairs outgrow the cache.
+    #[inline(always)]
+    pub fn prefetch_rows<S: Simd, T>(&self, at: usize, data: &[T]) {
+        const AHEAD: usize = 128;
+        const CACHED_PAIRS: usize = 60_000;
+        if self.length > CACHED_PAIRS && at + AHEAD < self.length {
+            let later = self.second.atoms().part(at + AHEAD, Lanes::<R, S>::LEN);
+            unrolled!(lane < Lanes::<R, S>::LEN => { prefetch(later.get(data, lane)); });
+        }
+    }
+
     /// From the first atom to the second.
     #[inline(always)]
     pub fn separations<S: Simd>(&self, simd: S, at: usize) -> [Lanes<R, S>; 3] {

@@ -15,6 +15,7 @@ mod x86;
 /// Other CPUs take the portable transposes.
 #[cfg(not(target_arch = "x86_64"))]
 mod x86 {
+    pub fn prefetch<T>(_: &T) {}
     pub fn none<S, A, B>(_: S, _: A) -> Option<B> {
         None
     }
@@ -30,6 +31,7 @@ pub use fearless_simd::{Level, Simd};
 pub use real::{Lanes, Real, fixed_point};
 pub use rows::{Record, Rows, transpose};
 use serde::{Deserialize, Serialize};
+pub use x86::prefetch;
 
 /// The most lanes that any vector has. Buffers are padded by this much.
 pub const MAX_LANES: usize = 16;

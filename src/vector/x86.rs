@@ -230,3 +230,9 @@ pub fn packed<V: SimdBase<S>, S: Simd>(simd: S, (lanes, mask): (V, u64)) -> Opti
         cast(_mm256_permutevar8x32_ps(cast(lanes), cast(PACKINGS[mask as usize & 255])))
     })
 }
+
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    // SAFETY: every x86-64 CPU has it, and it changes nothing.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) }
+}
