@@ -11,5 +11,7 @@ pub const DECOMPRESSION_RATIO: u64 = 100;
 pub const DECOMPRESSION_SLACK: u64 = 256 << 20;
 /// Mean number of neighbours within a cutoff.
 pub const NEIGHBORS: f64 = 2000.0;
+/// Along one axis of a box that is narrower than twice a cutoff.
+pub const BOX_REPEATS: f64 = 10.0;
 /// The largest nucleus size or target in a fit.
 pub const NUCLEUS_SIZE: f64 = 1e6;

@@ -23,7 +23,8 @@ impl Supercell {
         let repeats = cell.widths().map(|width| (2.001 * range / width).ceil().max(1.0));
         let copies: f64 = repeats.iter().product();
         let neighbors = 4.19 * range.powi(3) * count as f64 / cell.volume();
-        if !cell.is_valid() || neighbors > limits::NEIGHBORS || copies > 1e4 {
+        let is_thin = repeats.iter().any(|&repeat| repeat > limits::BOX_REPEATS);
+        if !cell.is_valid() || neighbors > limits::NEIGHBORS || is_thin {
             let [x, y, z] = cell.widths();
             refuse!(
                 "a cutoff of {range} is far too long for {count} particles in a box of \

@@ -78,6 +78,13 @@ fn ideal_lattices_have_the_published_q6_in_any_size_of_box() {
 }
 
 #[test]
+fn a_needle_of_a_box_is_refused_and_not_repeated_thousands_of_times() {
+    let frame = Frame { cell: Cell::orthogonal([0.09, 0.09, 36.0]), positions: vec![[0.0; 3]] };
+    let result = BondOrder::new(averaged(3.5, 0.4), vec![0]).measure(&frame);
+    assert!(result.is_err_and(|error| error.to_string().contains("far too long")));
+}
+
+#[test]
 fn a_particle_with_no_neighbours_is_liquid() {
     let frame = Frame { cell: Cell::orthogonal([9.0; 3]), positions: vec![[1.0; 3], [5.0; 3]] };
     for criterion in [averaged(1.0, 0.0), bonds(1.0, 1)] {
