@@ -3,8 +3,9 @@
 
 Usage: scripts/validate.py mw|tip4p-ice DIRECTORY [PICOSECONDS]
 
-Both liquids are warm, so that they relax fast enough to compare: mW at 275 K, where the default length
-resolves the paper's 0.05%, and TIP4P/ICE at 330 K in a small box. Runs in DIRECTORY resume.
+Both liquids are warm, so that they relax fast enough to compare: mW at 275 K, and TIP4P/ICE at 330 K in
+a small box. For mW, the default length resolves the paper's 0.05% in the energy, and four times that
+length does so in the volume. Runs in DIRECTORY resume.
 """
 
 import math
