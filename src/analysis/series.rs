@@ -1,16 +1,23 @@
 //! The error of the mean of correlated series, and where their equilibration ends.
 
+use std::cell::RefCell;
+
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
+
+thread_local! {
+    /// It keeps its plans, which cost more to make than to use.
+    static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::new(RealFftPlanner::new());
+}
 
 /// Autocovariances at lags below `lags`, about the mean of all chains, with their total length as
 /// the divisor. Chains that disagree thus show as a long correlation.
 ///
 /// Blocks of `lags` values are transformed, so the time is linear in the length.
 fn autocovariance(chains: &[&[f64]], mean: f64, lags: usize) -> Vec<f64> {
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) =
-        (planner.plan_fft_forward(2 * lags), planner.plan_fft_inverse(2 * lags));
+    let (forward, inverse) = PLANNER.with_borrow_mut(|planner| {
+        (planner.plan_fft_forward(2 * lags), planner.plan_fft_inverse(2 * lags))
+    });
     let (mut padded, mut sum) = (forward.make_input_vec(), forward.make_output_vec());
     let (mut spectrum, mut previous) = (sum.clone(), sum.clone());
     for chain in chains {

@@ -17,13 +17,29 @@ pub const BARRIER: f64 = 22.370_38;
 pub const CRITICAL_SIZE: f64 = 70.4077;
 pub const SLOW_TIME: f64 = 20.0;
 
-/// A slow signal plus fast noise, mapped onto the window's exact distribution. `slow` is the signal,
-/// in standard deviations, and carries a chain from one call to the next.
+/// A part of the size's variance that decays exponentially. What no mode has is fast noise.
+#[derive(Clone, Copy)]
+pub struct Mode {
+    pub share: f64,
+    pub time: f64,
+}
+
+/// Follows the autocorrelation of long mW windows at 215.1 K, which decays over three decades of lag.
+/// A short run sees only the fastest modes, and claims ten times the samples that it has.
+pub const WATER: [Mode; 4] = [
+    Mode { share: 0.2, time: 5.0 },
+    Mode { share: 0.2, time: 70.0 },
+    Mode { share: 0.33, time: 450.0 },
+    Mode { share: 0.05, time: 2500.0 },
+];
+
+/// Slow signals plus fast noise, mapped onto the window's exact distribution. `slow` holds each mode's
+/// signal, in standard deviations, and carries a chain from one call to the next.
 pub fn series(
     bias: Bias,
     length: usize,
-    fast_share: f64,
-    slow: &mut f64,
+    modes: &[Mode],
+    slow: &mut [f64],
     random: &mut Random,
 ) -> Vec<f64> {
     let weights: Vec<f64> =
@@ -35,10 +51,15 @@ pub fn series(
     };
     let edges: Vec<f64> = weights.iter().map(edge).collect();
     let mut normal = || random.sample::<f64, _>(StandardNormal);
-    let memory = (-1.0 / SLOW_TIME).exp();
+    let memories: Vec<f64> = modes.iter().map(|mode| (-1.0 / mode.time).exp()).collect();
+    let fast_share = 1.0 - modes.iter().map(|mode| mode.share).sum::<f64>();
     let mut next = || {
-        *slow = memory * *slow + (1.0 - memory * memory).sqrt() * normal();
-        let value = (1.0 - fast_share).sqrt() * *slow + fast_share.sqrt() * normal();
+        let mut value = 0.0;
+        for ((slow, mode), memory) in slow.iter_mut().zip(modes).zip(&memories) {
+            *slow = memory * *slow + (1.0 - memory * memory).sqrt() * normal();
+            value += mode.share.sqrt() * *slow;
+        }
+        value += fast_share.sqrt() * normal();
         1.0 + edges.partition_point(|&edge| edge < value) as f64
     };
     (0..length).map(|_| next()).collect()

@@ -11,7 +11,8 @@ use crate::testing::random;
 
 /// From equilibrium.
 fn series(bias: Bias, length: usize, fast_share: f64, random: &mut Random) -> Vec<f64> {
-    synthetic::series(bias, length, fast_share, &mut random.sample(StandardNormal), random)
+    let mode = synthetic::Mode { share: 1.0 - fast_share, time: SLOW_TIME };
+    synthetic::series(bias, length, &[mode], &mut [random.sample(StandardNormal)], random)
 }
 
 fn parent(frames: u32, random: &mut Random) -> CountSeries {

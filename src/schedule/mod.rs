@@ -174,7 +174,9 @@ impl<'a> Standing<'a> {
         } else if samples >= 30.0 && high < SMALLEST_NUCLEUS {
             return Err(too_cold(&evidence()));
         }
-        let is_surely_off = samples >= 8.0 && (high < 0.75 * planned || low > 1.5 * planned);
+        // A short run misses the nucleus's slowest changes, so its interval is taken twice as wide.
+        let (least, most) = (low * low / size, high * high / size);
+        let is_surely_off = samples >= 8.0 && (most < 0.75 * planned || least > 1.5 * planned);
         let is_far_off = samples >= 50.0 && !(0.6 * planned..1.7 * planned).contains(&size);
         let layout = lay_out(
             size.clamp(planned / 3.0, 2.5 * planned),

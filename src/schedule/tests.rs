@@ -4,12 +4,14 @@ use rand::RngExt;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::*;
-use crate::analysis::synthetic::{BARRIER, CRITICAL_SIZE, SHAPE, SLOW_TIME, extend_parent, series};
+use crate::analysis::synthetic::{
+    BARRIER, CRITICAL_SIZE, Mode, SHAPE, SLOW_TIME, WATER, extend_parent, series,
+};
 use crate::analysis::{CountSeries, Fate, ParentData, Sizes, WindowData};
 use crate::random::Random;
 use crate::testing::random;
 
-const FAST_SHARE: f64 = 0.7;
+const ONE_MODE: [Mode; 1] = [Mode { share: 0.3, time: SLOW_TIME }];
 /// The first walker of a window starts so many standard deviations from its mean.
 const FIRST_OFFSET: f64 = 2.0;
 const CAPACITY: f64 = 167.0;
@@ -24,19 +26,22 @@ struct Trial {
     guess: f64,
     precision: f64,
     is_adaptive: bool,
+    modes: &'static [Mode],
 }
 
-const USUAL: Trial = Trial { teams: 2, guess: 70.0, precision: 0.5, is_adaptive: true };
+const USUAL: Trial =
+    Trial { teams: 2, guess: 70.0, precision: 0.5, is_adaptive: true, modes: &ONE_MODE };
 
 /// A team's own walker in a window.
 struct Walker {
     team: usize,
     bias: Bias,
-    slow: f64,
+    slow: Vec<f64>,
     sizes: Vec<f64>,
 }
 
 struct Simulation {
+    modes: &'static [Mode],
     walkers: Vec<Walker>,
     liquid: CountSeries,
     random: Random,
@@ -56,18 +61,20 @@ impl Simulation {
             .iter()
             .position(|walker| (walker.team, walker.bias) == (team, bias))
             .unwrap_or_else(|| {
-                let others: Vec<f64> = self
+                let others: Vec<_> = self
                     .walkers
                     .iter()
                     .filter(|walker| walker.bias == bias && walker.sizes.len() > cycles)
-                    .map(|walker| walker.slow)
+                    .map(|walker| walker.slow.clone())
                     .collect();
-                let slow = others.get(team % others.len().max(1)).copied().unwrap_or(FIRST_OFFSET);
+                let first =
+                    || vec![FIRST_OFFSET / (self.modes.len() as f64).sqrt(); self.modes.len()];
+                let slow = others.get(team % others.len().max(1)).cloned().unwrap_or_else(first);
                 self.walkers.push(Walker { team, bias, slow, sizes: Vec::new() });
                 self.walkers.len() - 1
             });
         let walker = &mut self.walkers[at];
-        walker.sizes.extend(series(bias, cycles, FAST_SHARE, &mut walker.slow, &mut self.random));
+        walker.sizes.extend(series(bias, cycles, self.modes, &mut walker.slow, &mut self.random));
     }
 
     fn data(&self, layout: &Layout) -> (Vec<f64>, Data) {
@@ -78,9 +85,17 @@ impl Simulation {
                 .walkers
                 .iter()
                 .filter(|walker| walker.bias == bias)
-                .map(|walker| walker.sizes.clone())
+                .map(|walker| &walker.sizes)
                 .collect();
-            cycles.push(chains.iter().map(Vec::len).sum::<usize>() as f64);
+            let total = chains.iter().map(|chain| chain.len()).sum::<usize>();
+            cycles.push(total as f64);
+            // Thinning far below the correlation time loses nothing, and makes the fits quick.
+            let slowest = self.modes.iter().fold(0.0, |most, mode| mode.time.max(most));
+            let stride = (total / 2000).min(slowest as usize / 30).max(1);
+            let chains = chains
+                .iter()
+                .map(|chain| chain.iter().step_by(stride).copied().collect())
+                .collect();
             WindowData {
                 name: bias.target.to_string(),
                 bias,
@@ -107,6 +122,7 @@ fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
     .unwrap();
     let mut layout = lay_out(trial.guess, goal.delta_mu, CAPACITY, &Layout::default());
     let mut simulation = Simulation {
+        modes: trial.modes,
         walkers: Vec::new(),
         liquid: CountSeries::default(),
         random: random(seed),
@@ -189,6 +205,16 @@ fn campaigns_that_stop_by_their_own_rule_cover_the_truth() {
     for precision in [1.0, 0.5] {
         assert!(many(Trial { precision, ..USUAL }, 200)[0] >= 0.91);
     }
+}
+
+#[test]
+fn slow_modes_do_not_stop_a_campaign_early() {
+    let deviation = |seed| {
+        let fit = campaign(Trial { precision: 1.0, modes: &WATER, ..USUAL }, seed).0;
+        (fit.barrier.unwrap() - BARRIER) / fit.barrier_error.unwrap()
+    };
+    let chi_squared: f64 = (0..30).map(|seed| deviation(seed).powi(2)).sum();
+    assert!(chi_squared < 30.0 + 3.5 * 60_f64.sqrt(), "{chi_squared}");
 }
 
 #[test]
