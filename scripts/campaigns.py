@@ -1,0 +1,80 @@
+#!/usr/bin/env python3
+"""Run whole campaigns for mW at 215.1 K, and compare their barriers and costs.
+
+Usage: scripts/campaigns.py DIRECTORY
+
+Three seeds run to 0.5 kT with no guess of the critical size, and two guesses that are wrong by a factor
+of two run to 1 kT. Each takes two ranks, on cores that should be free. Campaigns in DIRECTORY resume.
+"""
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from benchmark import paper_window, plain_timer, run_window
+from common import INPUTS, program, write_window
+
+CASES: dict[str, tuple[int, dict[str, float]]] = {
+    "seed-1": (1, {"precision": 0.5}),
+    "seed-2": (2, {"precision": 0.5}),
+    "seed-3": (3, {"precision": 0.5}),
+    "guess-144": (4, {"precision": 1.0, "critical_size_guess": 144}),
+    "guess-36": (5, {"precision": 1.0, "critical_size_guess": 36}),
+}
+# The yardstick for a campaign's cost: 2.5 ns at 2 fs.
+PLAIN_STEPS = 1_250_000
+
+
+def campaign(work: Path, name: str) -> Any:
+    result = work / name / "result.json"
+    if not result.exists():
+        seed, goal = CASES[name]
+        settings = tomllib.loads((INPUTS / "mw/campaign.toml").read_text())
+        del settings["output"]
+        for key in ("deck", "configuration"):
+            settings["system"][key] = INPUTS / "mw" / settings["system"][key]
+        settings["campaign"].update(goal)
+        settings["sampling"] = {"seed": seed}
+        path = write_window(work / f"{name}.toml", settings)
+        subprocess.run(["mpirun", "-np", "2", program(), path], stdout=sys.stderr, check=True)
+    return json.loads(result.read_text())
+
+
+def plain_minutes() -> float:
+    """With the fastest skin, and the fastest of three timings."""
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        shutil.copy(INPUTS / "mw/mw.sw", work)
+        run_window(work, paper_window("mw", "nve"), 1)
+        shutil.copy(work / "window/final.data", work / "mw.data")
+        return min(plain_timer(work, "mw", "nve", skin, [])() for skin in [0.6, 1.0, 1.4] * 3) * PLAIN_STEPS / 60
+
+
+def main() -> None:
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    work = Path(sys.argv[1]).resolve()
+    work.mkdir(parents=True, exist_ok=True)
+    results = {name: campaign(work, name) for name in CASES}
+    plain = plain_minutes()
+    print(f"Plain lmp needs {plain:.0f} core-minutes for 2.5 ns at 2 fs.")
+    for name, result in results.items():
+        stages = ", ".join(f"{stage} {60 * hours:.1f}" for stage, hours in result["core_hours_by_stage"].items())
+        minutes, flag = 60 * result["core_hours"], " (provisional)" if result["provisional"] else ""
+        print(
+            f"{name}: {result['barrier']:.2f} ± {result['barrier_error']:.2f} kT{flag}, "
+            f"critical size {result['critical_size']:.0f}; {minutes:.1f} core-minutes ({stages}), "
+            f"{minutes / plain:.2f} of plain lmp's; {result['idle_fraction']:.1%} idle"
+        )
+    barriers = [result["barrier"] for name, result in results.items() if name.startswith("seed")]
+    print(f"The seeds give {statistics.fmean(barriers):.2f} kT, with a spread of {statistics.stdev(barriers):.2f}.")
+
+
+if __name__ == "__main__":
+    main()
