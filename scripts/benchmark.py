@@ -18,11 +18,10 @@ import subprocess
 import sys
 import tempfile
 import time
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
-from common import INPUTS, Settings, program, write_window
+from common import INPUTS, Settings, program, read_example, write_window
 
 # The window, the neighbour skins to try in plain LAMMPS, and the trajectories that it is timed over.
 MODELS = {"mw": ("n70", [0.6, 1.0, 1.4], 2), "wca": ("n185", [0.2, 0.3, 0.4], 5)}
@@ -39,11 +38,7 @@ def measure(command: list[str | Path], folder: Path) -> tuple[float, int]:
 
 
 def paper_window(model: str, scheme: str, **system: object) -> Settings:
-    folder = INPUTS / model / "paper"
-    settings = tomllib.loads((folder / f"{MODELS[model][0]}.toml").read_text())
-    del settings["output"]
-    for key in ("deck", "configuration"):
-        settings["system"][key] = folder / settings["system"][key]
+    settings = read_example(INPUTS / model / "paper" / f"{MODELS[model][0]}.toml")
     settings["system"].update(system)
     settings["sampling"]["integrator"] = scheme
     return settings
@@ -82,6 +77,18 @@ def plain_timer(work: Path, model: str, scheme: str, skin: float, suffix: list[s
     return lambda: (seconds(steps + 10) - seconds(10)) / int(steps)
 
 
+def fastest_plain(work: Path, model: str) -> tuple[float, float, str]:
+    """Seconds a step, with their skin and suffix. It leaves in `work` the files that `plain_timer` needs."""
+    shutil.copy(INPUTS / "mw/mw.sw", work)
+    run_window(work, paper_window(model, "nve"), 1)
+    shutil.copy(work / "window/final.data", work / f"{model}.data")
+    suffixes = [[], ["-sf", "opt"]] if model == "wca" else [[]]
+    return min(
+        (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
+        for _, skin, suffix in itertools.product(range(3), MODELS[model][1], suffixes)
+    )
+
+
 def has_width(work: Path, width: str) -> bool:
     try:
         run_window(work, paper_window("mw", "nve", vectors=width), 1)
@@ -103,17 +110,9 @@ def compare(title: str, timers: dict[str, Timer], rounds: int, atoms: int) -> No
 
 def windows(work: Path, rounds: int) -> None:
     widths = [width for width in ("avx512", "avx2", "neon") if has_width(work, width)]
-    shutil.copy(INPUTS / "mw/mw.sw", work)
-    for model, (_, skins, trajectories) in MODELS.items():
-        run_window(work, paper_window(model, "nve"), 1)
-        shutil.copy(work / "window/final.data", work / f"{model}.data")
+    for model, (_, _, trajectories) in MODELS.items():
+        _, skin, suffix = fastest_plain(work, model)
         atoms = int((work / f"{model}.data").read_text().split("\n")[2].split()[0])
-        suffixes = [[], ["-sf", "opt"]] if model == "wca" else [[]]
-        tried = [
-            (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
-            for _, skin, suffix in itertools.product(range(3), skins, suffixes)
-        ]
-        _, skin, suffix = min(tried)
         for scheme in ("nve", "npt"):
             timers = {f"plain lmp, skin {skin} {suffix}": plain_timer(work, model, scheme, skin, suffix.split())}
             through = paper_window(model, scheme, engine="lammps", lammps_args=suffix.split())

@@ -8,17 +8,15 @@ of two run to 1 kT. Each takes two ranks, on cores that should be free. Campaign
 """
 
 import json
-import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 from typing import Any
 
-from benchmark import paper_window, plain_timer, run_window
-from common import INPUTS, program, write_window
+from benchmark import fastest_plain
+from common import INPUTS, program, read_example, write_window
 
 CASES: dict[str, tuple[int, dict[str, float]]] = {
     "seed-1": (1, {"precision": 0.5}),
@@ -35,25 +33,12 @@ def campaign(work: Path, name: str) -> Any:
     result = work / name / "result.json"
     if not result.exists():
         seed, goal = CASES[name]
-        settings = tomllib.loads((INPUTS / "mw/campaign.toml").read_text())
-        del settings["output"]
-        for key in ("deck", "configuration"):
-            settings["system"][key] = INPUTS / "mw" / settings["system"][key]
+        settings = read_example(INPUTS / "mw/campaign.toml")
         settings["campaign"].update(goal)
         settings["sampling"] = {"seed": seed}
         path = write_window(work / f"{name}.toml", settings)
         subprocess.run(["mpirun", "-np", "2", program(), path], stdout=sys.stderr, check=True)
     return json.loads(result.read_text())
-
-
-def plain_minutes() -> float:
-    """With the fastest skin, and the fastest of three timings."""
-    with tempfile.TemporaryDirectory() as name:
-        work = Path(name)
-        shutil.copy(INPUTS / "mw/mw.sw", work)
-        run_window(work, paper_window("mw", "nve"), 1)
-        shutil.copy(work / "window/final.data", work / "mw.data")
-        return min(plain_timer(work, "mw", "nve", skin, [])() for skin in [0.6, 1.0, 1.4] * 3) * PLAIN_STEPS / 60
 
 
 def main() -> None:
@@ -62,7 +47,8 @@ def main() -> None:
     work = Path(sys.argv[1]).resolve()
     work.mkdir(parents=True, exist_ok=True)
     results = {name: campaign(work, name) for name in CASES}
-    plain = plain_minutes()
+    with tempfile.TemporaryDirectory() as scratch:
+        plain = fastest_plain(Path(scratch), "mw")[0] * PLAIN_STEPS / 60
     print(f"Plain lmp needs {plain:.0f} core-minutes for 2.5 ns at 2 fs.")
     for name, result in results.items():
         stages = ", ".join(f"{stage} {60 * hours:.1f}" for stage, hours in result["core_hours_by_stage"].items())

@@ -5,6 +5,7 @@ import json
 import os
 import statistics
 import subprocess
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,15 @@ def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
     return json.dumps(str(value) if isinstance(value, Path) else value)
+
+
+def read_example(path: Path) -> Settings:
+    """A shipped file's settings, ready to be written elsewhere."""
+    settings = tomllib.loads(path.read_text())
+    del settings["output"]
+    for key in ("deck", "configuration"):
+        settings["system"][key] = path.parent / settings["system"][key]
+    return settings
 
 
 def write_window(path: Path, settings: Settings) -> Path:

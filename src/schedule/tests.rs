@@ -89,7 +89,7 @@ impl Simulation {
                 .collect();
             let total = chains.iter().map(|chain| chain.len()).sum::<usize>();
             cycles.push(total as f64);
-            // Thinning far below the correlation time loses nothing, and makes the fits quick.
+            // Thinning far below the slowest time loses little, and makes the fits quick.
             let slowest = self.modes.iter().fold(0.0, |most, mode| mode.time.max(most));
             let stride = (total / 2000).min(slowest as usize / 30).max(1);
             let chains = chains
