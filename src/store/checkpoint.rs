@@ -136,3 +136,44 @@ impl Checkpoint {
         Ok(Self { header: stored.header, state, memory: memory.into() })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
+
+    use super::*;
+
+    const WHOLE: &[u8] = include_bytes!("../../tests/data/format-1/native/checkpoint");
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(600))]
+
+        #[test]
+        fn any_flipped_bit_or_cut_is_damage(at: Index, bit in 0_u8..8) {
+            let (at, mut flipped) = (at.index(WHOLE.len()), WHOLE.to_vec());
+            flipped[at] ^= 1 << bit;
+            prop_assert!(Checkpoint::decode(WHOLE).is_ok());
+            for bytes in [&flipped, &WHOLE[..at]] {
+                prop_assert!(matches!(Checkpoint::decode(bytes), Err(Error::Failure(_))));
+            }
+        }
+
+        #[test]
+        fn an_edit_under_a_true_checksum_is_refused_or_reads_back(
+            at: Index,
+            length in 0_usize..WHOLE.len(),
+            insertion in select(vec!["", "\n", "-1", "99999999999", "\"", "{"]),
+        ) {
+            let mut bytes = WHOLE[..WHOLE.len() - 32].to_vec();
+            let at = at.index(bytes.len());
+            bytes.splice(at..(at + length).min(bytes.len()), insertion.bytes());
+            bytes.extend(Sha256::digest(&bytes));
+            if let Ok(found) = Checkpoint::decode(&bytes) {
+                // As bytes, because a position may now be NaN.
+                let written = found.encode().unwrap();
+                prop_assert_eq!(Checkpoint::decode(&written).unwrap().encode().unwrap(), written);
+            }
+        }
+    }
+}
