@@ -58,6 +58,17 @@ fn no_phases() -> Phases {
 
 /// With the number of readings that it took. A probe for which `is_lost` holds never keeps its phase.
 fn integrate(
+    case: (&str, StatePoint),
+    phases: &mut Phases,
+    seed: u64,
+    is_lost: fn(Probe) -> bool,
+) -> Result<(Driving, usize)> {
+    integrate_within(f64::INFINITY, case, phases, seed, is_lost)
+}
+
+/// The whole campaign's `budget` is in readings.
+fn integrate_within(
+    budget: f64,
     (goal, state): (&str, StatePoint),
     phases: &mut Phases,
     seed: u64,
@@ -66,6 +77,7 @@ fn integrate(
     let (goal, mut random): (Goal, _) = (toml::from_str(goal).unwrap(), random(seed));
     let (mut runs, mut slow, mut trials) = (Vec::<Readings>::new(), Vec::new(), Vec::new());
     loop {
+        let readings: usize = runs.iter().map(|run| run.readings.len()).sum();
         let mut integration = Integration {
             goal: &goal,
             transition: Transition::Freezing,
@@ -74,12 +86,10 @@ fn integrate(
             phases,
             runs: &runs,
             trials: &trials,
-            spent: 0.0,
+            spent: readings as f64 / budget,
         };
         let probes = match integration.review()? {
-            Need::Nothing(driving) => {
-                return Ok((driving, runs.iter().map(|run| run.readings.len()).sum()));
-            }
+            Need::Nothing(driving) => return Ok((driving, readings)),
             Need::Trial(temperature) => {
                 trials.push(temperature);
                 continue;
@@ -131,6 +141,21 @@ fn the_melting_point_and_the_driving_force_are_right_within_their_errors() {
             assert_calibrated(found.iter().filter_map(|found| found.melting_temperature), MELTING);
         }
     }
+}
+
+#[test]
+fn a_melting_point_that_the_budget_cuts_short_is_rough_and_owns_up_to_its_error() {
+    let is_missed = |&(budget, seed): &(f64, u64)| {
+        let mut phases = no_phases();
+        let found = integrate_within(budget, ("", COLD), &mut phases, seed, |_| false).unwrap().0;
+        assert!(found.is_rough && phases.melting_points.is_empty());
+        let melting = found.melting_temperature.unwrap();
+        (melting.value - MELTING).abs() > 2.0 * melting.error
+    };
+    let cases = (0..60).flat_map(|seed| [1e3, 1e4, 3e4].map(|budget| (budget, seed)));
+    // Of 180 intervals of two errors, 8.2 ± 2.8 should miss.
+    let missed = cases.filter(is_missed).count();
+    assert!(missed < 18, "{missed} of 180");
 }
 
 #[test]
