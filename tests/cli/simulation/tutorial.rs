@@ -116,10 +116,10 @@ fn the_tutorials_commands_take_mw_water_to_a_rate() {
 #[ignore = "needs too much time for the suite"]
 fn the_tutorials_commands_take_copper_to_a_rate() {
     let [result, _] = follow(0.15, |folder| {
-        // The warmer campaign's critical nucleus outgrows the smaller box.
-        for (name, cells) in TEMPERATURES.into_iter().zip([7, 9]) {
+        // Smaller boxes, to save time. The warmer campaign's nucleus outgrows seven cells.
+        for (name, (shipped, cells)) in TEMPERATURES.into_iter().zip([(9, 7), (12, 9)]) {
             let size = format!("\"{cells}\" }}\nreplicate = [1, 1, 1]");
-            edit(folder, &format!("copper/{name}.toml"), "\"9\" }", &size);
+            edit(folder, &format!("copper/{name}.toml"), &format!("\"{shipped}\" }}"), &size);
         }
     });
     // Real copper melts at 1358 K, to which the potential was not fitted.
