@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import statistics
 import subprocess
 import tomllib
@@ -18,6 +19,11 @@ Settings = dict[str, dict[str, Any]]
 def program() -> str:
     """The release build, unless VUS_LAMMPS names another."""
     return os.environ.get("VUS_LAMMPS", str(ROOT / "target/release/vus-lammps"))
+
+
+def processor() -> str:
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return found[1] if found else "unknown"
 
 
 def toml_value(value: object) -> str:

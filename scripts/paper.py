@@ -4,8 +4,8 @@
 Usage: scripts/paper.py [DIRECTORY RUN...]
 
 A RUN is a row and a scheme, as in IV-npt, IV-nve or IV-fast. Each takes all cores, resumes from what
-DIRECTORY holds, and is stored in results/paper when it has finished. With no arguments, nothing runs.
-The figures need matplotlib.
+DIRECTORY holds, and is stored in results/paper when it has finished. VII-trial takes two cores, and only
+measures that row's cost. With no arguments, nothing runs. The figures need matplotlib.
 """
 
 import csv
@@ -17,10 +17,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from common import INPUTS, ROOT, program, read_example, read_series, run, write_window
+import paper_trial
+from common import INPUTS, ROOT, processor, program, read_example, read_series, run, write_window
 from paper_figures import LATTICE_MOLD, draw
 
 RESULTS, PAGE = ROOT / "results/paper", ROOT / "docs/paper.md"
+TRIAL = RESULTS / "VII-trial.json"
 # The system, the barriers with npt and with nve, and the critical size.
 PAPER = {
     "I": ("WCA, 6 bonds", "30.6 / 31.1", 203),
@@ -61,8 +63,7 @@ def store(campaign: Path, name: str) -> None:
             counts[int(size)] = counts.get(int(size), 0) + int(count)
     (stored / "liquid.csv").write_text("size,count\n" + "".join(f"{n},{counts[n]}\n" for n in sorted(counts)))
     (stored / "fit.toml").write_text("\n".join(lines) + "\n")
-    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    result["processor"] = processor[1] if processor else "unknown"
+    result["processor"] = processor()
     (stored / "result.json").write_text(json.dumps(result, indent=2, ensure_ascii=False) + "\n")
 
 
@@ -70,9 +71,12 @@ def simulate(work: Path, name: str) -> None:
     source = next(INPUTS.glob(f"*/paper/{name}.toml"), None) if re.fullmatch(r"[IV]+-[a-z]+", name) else None
     if source is None:
         sys.exit(f"There is no run {name}.\n{__doc__}")
+    work.mkdir(parents=True, exist_ok=True)
+    path = write_window(work / f"{name}.toml", read_example(source))
+    if name == TRIAL.stem:
+        TRIAL.write_text(json.dumps(paper_trial.measure(path), indent=2) + "\n")
+        return
     if not (work / name / "result.json").exists():
-        work.mkdir(parents=True, exist_ok=True)
-        path = write_window(work / f"{name}.toml", read_example(source))
         subprocess.run(["mpirun", program(), path], stdout=sys.stderr, check=True)
     store(work / name, name)
 
@@ -119,6 +123,7 @@ def rebuild() -> None:
         found = [cells(result) for result in results[row]]
         rows += [[row, *map(str, known), *ours] for ours in found or [["Not run", "", "", "", ""]]]
     replace_table(rows)
+    replace_table(paper_trial.table(json.loads(TRIAL.read_text())))
     # By their names, `fast` comes first.
     water = [paths[row][0] for row in ("IV", "V", "VI") if paths[row]]
     labels = {row: known[0] for row, known in PAPER.items()}
