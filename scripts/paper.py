@@ -77,7 +77,9 @@ def simulate(work: Path, name: str) -> None:
         TRIAL.write_text(json.dumps(paper_trial.measure(path), indent=2) + "\n")
         return
     if not (work / name / "result.json").exists():
-        subprocess.run(["mpirun", program(), path], stdout=sys.stderr, check=True)
+        status = subprocess.run(["mpirun", program(), path], stdout=sys.stderr, check=False).returncode
+        if status:
+            sys.exit(f"{name} ended with status {status}. Run the same command to go on.")
     store(work / name, name)
 
 
