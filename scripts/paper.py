@@ -68,7 +68,7 @@ def store(campaign: Path, name: str) -> None:
 
 
 def simulate(work: Path, name: str) -> None:
-    source = next(INPUTS.glob(f"*/paper/{name}.toml"), None) if re.fullmatch(r"[IV]+-[a-z]+", name) else None
+    source = next(INPUTS.glob(f"*/paper/{name}.toml"), None) if re.fullmatch(r"[IV]+(-[a-z]+)+", name) else None
     if source is None:
         sys.exit(f"There is no run {name}.\n{__doc__}")
     work.mkdir(parents=True, exist_ok=True)
