@@ -183,6 +183,10 @@ impl Director {
                         "seeding: the critical size is about {size:.0} ({low:.0} to {high:.0}), from {} seeds",
                         fates.len()
                     );
+                } else if planned > capacity {
+                    log::warn!(
+                        "`critical_size_guess` is {planned:.0}, but the box has room for a nucleus of {capacity:.0}, so the windows end there"
+                    );
                 }
                 self.ledger.layout = schedule::lay_out(
                     planned,

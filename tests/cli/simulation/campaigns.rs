@@ -124,6 +124,15 @@ fn a_campaign_killed_in_each_stage_resumes_on_any_ranks_and_counts_each_sample_o
 }
 
 #[test]
+fn a_guess_that_the_box_cannot_hold_is_lowered_aloud() {
+    let folder = water(4);
+    let file = folder.campaign("system.replicate = [1, 1, 1]; campaign.critical_size_guess = 90");
+    folder
+        .interrupt(1, &file, "TERM", &|| folder.stored("campaign.json")["stage"] == "sampling")
+        .expect(75, &["`critical_size_guess` is 90, but the box has room for a nucleus of 43"]);
+}
+
+#[test]
 fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text() {
     let folder = water(5);
     folder.write("<b>&.in", folder.read("in.water"));
