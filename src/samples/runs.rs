@@ -10,6 +10,8 @@ use crate::store::{CLUSTER_SERIES, SERIES, SUMMARY, Summary, walker_directories}
 
 /// Sound windows of mW water and of a vapour have at most 1.04 for this ratio of their mean sizes.
 const HIDING: f64 = 1.15;
+/// One touch of the image in a thousand cycles moves no average by as much as its error.
+pub const RARE_TOUCHING: f64 = 0.001;
 
 /// A window and all its walkers.
 pub struct Run {
@@ -191,8 +193,8 @@ impl Run {
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.warnings.terms = self.summaries[0].settings.order.transition().terms();
         collector.particles.extend(self.summaries.iter().map(|summary| summary.particles));
-        // One touch in a thousand cycles moves no average by as much as its error.
-        let is_rare = 1000 * self.touching <= self.cycles.iter().sum();
+        let is_rare =
+            self.touching as f64 <= RARE_TOUCHING * self.cycles.iter().sum::<u64>() as f64;
         for warning in self.warnings() {
             if is_rare && warning.contains("periodic image") {
                 collector.warnings.note(warning)

@@ -13,7 +13,7 @@ use crate::analysis::{
 use crate::bias::Bias;
 use crate::engine::{Filling, Goal, Layout};
 use crate::error::{Error, Result};
-use crate::samples::Survey;
+use crate::samples::{RARE_TOUCHING, Survey};
 use crate::store::campaign::Ledger;
 use crate::transition::Terms;
 use crate::units::rounded;
@@ -97,7 +97,7 @@ pub struct Standing<'a> {
     pub cycles: &'a [f64],
     /// `None` until every run has samples.
     pub data: Option<&'a Data>,
-    /// Whether a nucleus has touched its own image, which leaves the result provisional for good.
+    /// Whether a nucleus touches its own image so often that the result will stay provisional.
     pub has_touched: bool,
 }
 
@@ -111,7 +111,7 @@ impl<'a> Standing<'a> {
             layout: &ledger.layout,
             cycles: &survey.cycles,
             data: survey.data.as_ref(),
-            has_touched: survey.touching.iter().any(|&share| share > 0.0),
+            has_touched: survey.touching.iter().any(|&share| share > RARE_TOUCHING),
         }
     }
 
