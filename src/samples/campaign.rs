@@ -54,7 +54,7 @@ pub fn survey(directory: &Path, ledger: &Ledger) -> Result<Survey> {
         if let (0, Some(liquid)) = (index, &run) {
             survey.volume = liquid.volume / cycles;
         }
-        survey.touching.push(run.as_ref().map_or(0.0, |run| run.touching as f64 / cycles.max(1.0)));
+        survey.touching.push(run.as_ref().map_or(0.0, |run| run.touching_share()));
         match (run.filter(|run| run.has_samples()), &mut collector) {
             (Some(mut run), Some(collector)) => {
                 run.name = name;

@@ -22,7 +22,7 @@ pub struct Run {
     pub cycles: Vec<u64>,
     pub accepted: u64,
     pub last_size: Option<f64>,
-    pub touching: u64,
+    touching: u64,
     /// The sums of the sizes, and of those at the trajectories' ends.
     size_sums: [f64; 2],
     /// Summed over the cycles.
@@ -189,12 +189,16 @@ impl Run {
             .collect()
     }
 
+    /// The share of the cycles in which the nucleus touched its own image.
+    pub fn touching_share(&self) -> f64 {
+        self.touching as f64 / self.cycles.iter().sum::<u64>().max(1) as f64
+    }
+
     /// A filler enters only the model-free profile.
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.warnings.terms = self.summaries[0].settings.order.transition().terms();
         collector.particles.extend(self.summaries.iter().map(|summary| summary.particles));
-        let is_rare =
-            self.touching as f64 <= RARE_TOUCHING * self.cycles.iter().sum::<u64>() as f64;
+        let is_rare = self.touching_share() <= RARE_TOUCHING;
         for warning in self.warnings() {
             if is_rare && warning.contains("periodic image") {
                 collector.warnings.note(warning)
