@@ -14,6 +14,8 @@ pub struct Survey {
     pub cycles: Vec<f64>,
     /// The share of the cycles in which the nucleus touched its own image.
     pub touching: Vec<f64>,
+    /// In any run, so that the result is provisional.
+    pub touches_often: bool,
     /// The liquid's mean.
     pub volume: f64,
     /// `None` until the liquid and every window are past their warm-up.
@@ -55,6 +57,7 @@ pub fn survey(directory: &Path, ledger: &Ledger) -> Result<Survey> {
             survey.volume = liquid.volume / cycles;
         }
         survey.touching.push(run.as_ref().map_or(0.0, |run| run.touching_share()));
+        survey.touches_often |= run.as_ref().is_some_and(|run| run.touches_often());
         match (run.filter(|run| run.has_samples()), &mut collector) {
             (Some(mut run), Some(collector)) => {
                 run.name = name;

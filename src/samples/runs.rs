@@ -11,7 +11,7 @@ use crate::store::{CLUSTER_SERIES, SERIES, SUMMARY, Summary, walker_directories}
 /// Sound windows of mW water and of a vapour have at most 1.04 for this ratio of their mean sizes.
 const HIDING: f64 = 1.15;
 /// One touch of the image in a thousand cycles moves no average by as much as its error.
-pub const RARE_TOUCHING: f64 = 0.001;
+const RARE_TOUCHING: f64 = 0.001;
 
 /// A window and all its walkers.
 pub struct Run {
@@ -194,11 +194,16 @@ impl Run {
         self.touching as f64 / self.cycles.iter().sum::<u64>().max(1) as f64
     }
 
+    /// Whether that makes a result provisional.
+    pub fn touches_often(&self) -> bool {
+        self.touching_share() > RARE_TOUCHING
+    }
+
     /// A filler enters only the model-free profile.
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.warnings.terms = self.summaries[0].settings.order.transition().terms();
         collector.particles.extend(self.summaries.iter().map(|summary| summary.particles));
-        let is_rare = self.touching_share() <= RARE_TOUCHING;
+        let is_rare = !self.touches_often();
         for warning in self.warnings() {
             if is_rare && warning.contains("periodic image") {
                 collector.warnings.note(warning)
@@ -254,4 +259,25 @@ fn read_counts(path: &Path, warm_up: usize, last: usize, particles: usize) -> Re
         counts.truncate(start);
     }
     Ok(counts)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rare_touch_of_the_image_is_told_but_only_more_make_a_result_provisional() {
+        let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1/lammps");
+        for (touching, is_told, is_serious) in
+            [(0, false, false), (2, true, false), (3, true, true)]
+        {
+            let (cycles, sizes) = (vec![2000], vec![vec![3.0; 2000]]);
+            let run = Run { touching, cycles, sizes, ..read_run(&stored).unwrap() };
+            assert_eq!(run.touches_often(), is_serious);
+            let mut collector = Collector::default();
+            run.add_to(&mut collector, false).unwrap();
+            assert_eq!(collector.warnings.all.concat().contains("periodic image"), is_told);
+            assert_eq!(collector.warnings.any_serious, is_serious);
+        }
+    }
 }

@@ -13,7 +13,7 @@ use crate::analysis::{
 use crate::bias::Bias;
 use crate::engine::{Filling, Goal, Layout};
 use crate::error::{Error, Result};
-use crate::samples::{RARE_TOUCHING, Survey};
+use crate::samples::Survey;
 use crate::store::campaign::Ledger;
 use crate::transition::Terms;
 use crate::units::rounded;
@@ -111,7 +111,7 @@ impl<'a> Standing<'a> {
             layout: &ledger.layout,
             cycles: &survey.cycles,
             data: survey.data.as_ref(),
-            has_touched: survey.touching.iter().any(|&share| share > RARE_TOUCHING),
+            has_touched: survey.touches_often,
         }
     }
 
