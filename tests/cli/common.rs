@@ -79,15 +79,18 @@ impl Finished {
     }
 }
 
-pub struct Folder(tempfile::TempDir);
+pub struct Folder {
+    files: tempfile::TempDir,
+    mpi_scratch: tempfile::TempDir,
+}
 
 impl Folder {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { files: tempfile::tempdir().unwrap(), mpi_scratch: tempfile::tempdir().unwrap() }
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(name)
+        self.files.path().join(name)
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> &Self {
@@ -103,7 +106,7 @@ impl Folder {
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command
-            .current_dir(self.0.path())
+            .current_dir(self.files.path())
             .env_remove("RUST_LOG")
             .stdin(std::process::Stdio::null());
         // The first three spare each run a daemon and a search for network cards.
@@ -111,6 +114,9 @@ impl Folder {
             .env("OMPI_MCA_ess_singleton_isolated", "1")
             .env("OMPI_MCA_pml", "ob1")
             .env("OMPI_MCA_osc", "sm");
+        // Open MPI 4 gives all jobs one scratch directory, which one that ends may remove under one that starts.
+        let scratch = tempfile::tempdir_in(&self.mpi_scratch).unwrap().keep();
+        command.env("OMPI_MCA_orte_tmpdir_base", scratch);
         command
             .env("OMPI_ALLOW_RUN_AS_ROOT", "1")
             .env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
