@@ -244,29 +244,18 @@ impl Director {
     fn diagnose(&self, fit: &Fit, survey: &Survey) -> Result<()> {
         let (is_sure, terms) =
             (schedule::fewest_samples(&fit.windows) >= 30.0, self.ledger.terms());
-        match survey
-            .touching
-            .iter()
-            .copied()
-            .reduce(f64::max)
-            .filter(|&share| share > MOST_TOUCHING)
-        {
-            _ if is_sure && fit.parent_transformed => Err(too_strong(
-                terms,
-                &format!(
-                    "a nucleus in the unbiased {} grew far past the critical size",
-                    terms.parent
-                ),
-            )),
-            Some(share) if is_sure => Err(too_weak(
-                terms,
-                &format!(
-                    "a nucleus touches its own image in {:.0}% of a window's cycles",
-                    100.0 * share
-                ),
-                self.ledger.capacity(),
-            )),
-            _ => Ok(()),
+        if is_sure && fit.parent_transformed {
+            let parent = terms.parent;
+            let sign =
+                format!("a nucleus in the unbiased {parent} grew far past the critical size");
+            Err(too_strong(terms, &sign))
+        } else if is_sure && survey.touching_share > MOST_TOUCHING {
+            let percent = 100.0 * survey.touching_share;
+            let sign =
+                format!("a nucleus touches its own image in {percent:.0}% of a window's cycles");
+            Err(too_weak(terms, &sign, self.ledger.capacity()))
+        } else {
+            Ok(())
         }
     }
 }

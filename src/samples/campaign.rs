@@ -8,14 +8,12 @@ use crate::error::Result;
 use crate::store::campaign::{Ledger, run_name};
 use crate::store::walker_directories;
 
-/// Lists are in the order of [`Ledger::runs`].
 #[derive(Default)]
 pub struct Survey {
+    /// In the order of [`Ledger::runs`].
     pub cycles: Vec<f64>,
-    /// The share of the cycles in which the nucleus touched its own image.
-    pub touching: Vec<f64>,
-    /// In any run, so that the result is provisional.
-    pub touches_often: bool,
+    /// The largest share of a run's cycles in which the nucleus touched its own image.
+    pub touching_share: f64,
     /// The liquid's mean.
     pub volume: f64,
     /// `None` until the liquid and every window are past their warm-up.
@@ -56,8 +54,9 @@ pub fn survey(directory: &Path, ledger: &Ledger) -> Result<Survey> {
         if let (0, Some(liquid)) = (index, &run) {
             survey.volume = liquid.volume / cycles;
         }
-        survey.touching.push(run.as_ref().map_or(0.0, |run| run.touching_share()));
-        survey.touches_often |= run.as_ref().is_some_and(|run| run.touches_often());
+        if let Some(run) = &run {
+            survey.touching_share = survey.touching_share.max(run.touching_share());
+        }
         match (run.filter(|run| run.has_samples()), &mut collector) {
             (Some(mut run), Some(collector)) => {
                 run.name = name;

@@ -15,7 +15,7 @@ use crate::error::{Error, Result, refuse};
 use crate::store::campaign::{Ledger, is_campaign};
 use crate::store::{SUMMARY, walker_directories};
 pub use campaign::{Survey, campaign_runs, survey};
-pub use runs::read_run;
+pub use runs::{read_run, touches_often};
 pub use script::CUMULATIVE_PREFIX;
 #[cfg(fuzzing)]
 pub use script::bias_in;

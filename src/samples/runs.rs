@@ -13,6 +13,11 @@ const HIDING: f64 = 1.15;
 /// One touch of the image in a thousand cycles moves no average by as much as its error.
 const RARE_TOUCHING: f64 = 0.001;
 
+/// Whether touches of the image in this share of a run's cycles make a result provisional.
+pub fn touches_often(share: f64) -> bool {
+    share > RARE_TOUCHING
+}
+
 /// A window and all its walkers.
 pub struct Run {
     pub name: String,
@@ -194,16 +199,11 @@ impl Run {
         self.touching as f64 / self.cycles.iter().sum::<u64>().max(1) as f64
     }
 
-    /// Whether that makes a result provisional.
-    pub fn touches_often(&self) -> bool {
-        self.touching_share() > RARE_TOUCHING
-    }
-
     /// A filler enters only the model-free profile.
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.warnings.terms = self.summaries[0].settings.order.transition().terms();
         collector.particles.extend(self.summaries.iter().map(|summary| summary.particles));
-        let is_rare = !self.touches_often();
+        let is_rare = !touches_often(self.touching_share());
         for warning in self.warnings() {
             if is_rare && warning.contains("periodic image") {
                 collector.warnings.note(warning)
@@ -273,7 +273,6 @@ mod tests {
         {
             let (cycles, sizes) = (vec![2000], vec![vec![3.0; 2000]]);
             let run = Run { touching, cycles, sizes, ..read_run(&stored).unwrap() };
-            assert_eq!(run.touches_often(), is_serious);
             let mut collector = Collector::default();
             run.add_to(&mut collector, false).unwrap();
             assert_eq!(collector.warnings.all.concat().contains("periodic image"), is_told);

@@ -13,7 +13,7 @@ use crate::analysis::{
 use crate::bias::Bias;
 use crate::engine::{Filling, Goal, Layout};
 use crate::error::{Error, Result};
-use crate::samples::Survey;
+use crate::samples::{Survey, touches_often};
 use crate::store::campaign::Ledger;
 use crate::transition::Terms;
 use crate::units::rounded;
@@ -97,8 +97,8 @@ pub struct Standing<'a> {
     pub cycles: &'a [f64],
     /// `None` until every run has samples.
     pub data: Option<&'a Data>,
-    /// Whether a nucleus touches its own image so often that the result will stay provisional.
-    pub has_touched: bool,
+    /// As in [`Survey`]. No more samples will mend a result that touches have made provisional.
+    pub touching_share: f64,
 }
 
 impl<'a> Standing<'a> {
@@ -111,7 +111,7 @@ impl<'a> Standing<'a> {
             layout: &ledger.layout,
             cycles: &survey.cycles,
             data: survey.data.as_ref(),
-            has_touched: survey.touches_often,
+            touching_share: survey.touching_share,
         }
     }
 
@@ -160,7 +160,7 @@ impl<'a> Standing<'a> {
         let allowed = (aim - fixed).max(0.25 * aim);
         let wanted = shares::wanted(self.cycles, fit, allowed.sqrt());
         let is_precise = fit.barrier_error.is_some_and(|error| error * error - fixed <= allowed);
-        let patience = if self.has_touched { 1.0 } else { PATIENCE };
+        let patience = if touches_often(self.touching_share) { 1.0 } else { PATIENCE };
         let is_overdue = self.cycles.iter().sum::<f64>() >= patience * wanted.iter().sum::<f64>()
             && fewest_samples(&fit.windows) >= ENOUGH_SAMPLES;
         let has_samples = (fit.windows.iter().chain(&fit.fillers))

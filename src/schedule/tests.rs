@@ -157,7 +157,8 @@ fn campaign(trial: Trial, seed: u64) -> (Fit, Layout, Simulation) {
             layout: &layout,
             cycles: &cycles,
             data: Some(&data),
-            has_touched: trial.flaw == Flaw::Touch,
+            // A rare touch must not cut a campaign short.
+            touching_share: if trial.flaw == Flaw::Touch { 0.01 } else { 0.0005 },
         }
         .review();
         let wanted = match advice.unwrap() {
