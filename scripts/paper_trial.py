@@ -42,7 +42,7 @@ def measure(settings: Path) -> Any:
     campaign = settings.with_suffix("")
     if not has_enough(campaign):
         advance(settings, campaign)
-    ledger = json.loads((campaign / "campaign.json").read_text())
+    state = json.loads((campaign / "campaign.json").read_text())
     runs = [
         {
             "target": (summary["settings"].get("bias") or {}).get("target"),
@@ -53,8 +53,8 @@ def measure(settings: Path) -> Any:
     ]
     return {
         "processor": processor(),
-        "sampling": ledger["pilot"]["sampling"],
-        "core_hours_by_stage": ledger["core_hours"],
+        "sampling": state["pilot"]["sampling"],
+        "core_hours_by_stage": state["core_hours"],
         "runs": sorted(runs, key=lambda run: run["target"] or 0),
     }
 

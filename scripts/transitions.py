@@ -3,7 +3,7 @@
 
 Usage: scripts/transitions.py DIRECTORY CASE...
 
-A CASE is condensation, cavitation, melting or hard-spheres, for that example with `fill = "full"`; or
+A CASE is condensation, cavitation, melting or hard-spheres, for the paper's windows with `fill = "full"`; or
 dense-vapour and unaided, for a campaign and for plain LAMMPS at a pressure where the vapour condenses
 unaided. Each takes one core, and resumes from what DIRECTORY holds.
 """
@@ -45,7 +45,7 @@ def campaign(work: Path, name: str, settings: Settings) -> Any:
 
 def filled(work: Path, name: str) -> Any:
     settings = read_example(INPUTS / name / "campaign.toml")
-    settings["campaign"]["fill"] = "full"
+    settings["campaign"].update(protocol="paper", fill="full")
     result = campaign(work, name, settings)
     runs = [work / name / "liquid", *(work / name / Path(window["name"]).name for window in result["windows"])]
     force = "delta_p" if result.get("delta_p") else "delta_mu"
@@ -59,7 +59,7 @@ def dense_vapour(work: Path) -> Any:
     """The first seed whose own unbiased run does not condense."""
     settings = read_example(INPUTS / "condensation/campaign.toml")
     settings["system"]["pressure"] = HIGH_PRESSURE
-    settings["campaign"]["critical_size_guess"] = 25
+    settings["campaign"].update(protocol="paper", critical_size_guess=25)
     for seed in range(1, MOST_SEEDS + 1):
         try:
             return campaign(work, f"dense-vapour-{seed}", {**settings, "sampling": {"seed": seed}})

@@ -17,6 +17,11 @@ pub fn product(a: Vector3, b: Vector3) -> Vector3 {
     [a[0] * b[0], a[1] * b[1], a[2] * b[2]]
 }
 
+pub fn centroid(positions: impl ExactSizeIterator<Item = Vector3>) -> Vector3 {
+    let share = 1.0 / positions.len() as f64;
+    positions.fold([0.0; 3], |sum, at| add_scaled(sum, share, at))
+}
+
 /// a + factor · b
 pub fn add_scaled(a: Vector3, factor: f64, b: Vector3) -> Vector3 {
     [a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]]

@@ -27,7 +27,7 @@ pub fn read(reader: &str, bytes: &[u8]) {
         "table" => {
             let source = SeriesSource {
                 column: None,
-                bias: Bias { target: 17.0, spring: 0.8 },
+                bias: Bias::harmonic(17.0, 0.8),
                 thermal_energy: None,
             };
             let table = || lines().and_then(Table::from_lines);

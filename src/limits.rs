@@ -13,5 +13,8 @@ pub const DECOMPRESSION_SLACK: u64 = 256 << 20;
 pub const NEIGHBORS: f64 = 2000.0;
 /// Along one axis of a box that is narrower than twice a cutoff.
 pub const BOX_REPEATS: f64 = 10.0;
+/// For each bias of a campaign.
+pub const FEWEST_WALKERS: usize = 4;
+pub const WALKERS: usize = 10_000;
 /// The largest nucleus size or target in a fit.
 pub const NUCLEUS_SIZE: f64 = 1e6;

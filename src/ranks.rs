@@ -3,7 +3,7 @@
 use mpi::collective::SystemOperation;
 use mpi::environment::Universe;
 use mpi::topology::{Color, SimpleCommunicator};
-use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Destination, Root, Source};
+use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Root};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -13,8 +13,6 @@ use crate::error::{Error, Result, refuse};
 /// Where launchers say how many ranks they started.
 const LAUNCHER_SIZES: [&str; 4] =
     ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
-
-const MESSAGE_TAG: i32 = 7171;
 
 fn cannot_pass(cause: serde_json::Error) -> Error {
     Error::Failure(format!("cannot pass a message between ranks: {cause}"))
@@ -84,27 +82,6 @@ impl Ranks {
     pub fn split(&self, index: usize) -> Result<Self> {
         let group = self.0.split_by_color(Color::with_value(index as i32));
         group.map(Self).ok_or_else(|| Error::Failure("cannot split the ranks into teams".into()))
-    }
-
-    pub fn wait_for_all(&self) {
-        self.0.barrier();
-    }
-
-    /// A message from the first rank to one other, which alone takes part.
-    pub fn send<T: Serialize>(&self, to: usize, value: &T) -> Result<()> {
-        let bytes = serde_json::to_vec(value).map_err(cannot_pass)?;
-        self.0.process_at_rank(to as i32).send_with_tag(&bytes[..], MESSAGE_TAG);
-        Ok(())
-    }
-
-    pub fn has_message(&self) -> bool {
-        self.0.process_at_rank(0).immediate_probe_with_tag(MESSAGE_TAG).is_some()
-    }
-
-    /// Waits for the next message of [`Self::send`].
-    pub fn receive<T: DeserializeOwned>(&self) -> Result<T> {
-        let (bytes, _) = self.0.process_at_rank(0).receive_vec_with_tag::<u8>(MESSAGE_TAG);
-        serde_json::from_slice(&bytes).map_err(cannot_pass)
     }
 
     pub fn rank(&self) -> usize {

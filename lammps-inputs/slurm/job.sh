@@ -15,11 +15,14 @@ end=$(date +%s --date "$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %e)")
 left=$((end - $(date +%s)))
 margin=$((left / 4 < 300 ? left / 4 : 300))
 
-OMP_NUM_THREADS=1 mpirun -np "$SLURM_NTASKS" vus-lammps run --time-limit $((left - margin)) -- "$input"
-status=$?
+log=$(mktemp) || exit 1
+OMP_NUM_THREADS=1 mpirun -np "$SLURM_NTASKS" vus-lammps run --time-limit $((left - margin)) -- "$input" 2>&1 | tee "$log"
+status=${PIPESTATUS[0]}
+spent=$(grep -c 'core_hours. is spent' "$log")
+rm "$log"
 
-# 75: stopped early, and can resume. Any other failure needs a person.
-if [ "$status" = 75 ]; then
+# 75: stopped early, and can resume. A budget that is spent needs a person, as any failure does.
+if [ "$status" = 75 ] && [ "$spent" = 0 ]; then
     exec sbatch --ntasks "$SLURM_NTASKS" --dependency "afterany:$SLURM_JOB_ID" "$0" "$input"
 fi
 exit "$status"

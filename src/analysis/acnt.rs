@@ -51,9 +51,8 @@ impl Shape {
 /// The paper's four windows, at quarters of the critical size. Each spring is six times the
 /// curvature of classical nucleation theory there.
 pub fn plan(critical_size: f64, driving_force: f64) -> Vec<Bias> {
-    let window = |target: f64| Bias {
-        target,
-        spring: 2.0 * driving_force * critical_size.cbrt() * target.powf(-4.0 / 3.0),
+    let window = |target: f64| {
+        Bias::harmonic(target, 2.0 * driving_force * critical_size.cbrt() * target.powf(-4.0 / 3.0))
     };
     [0.25, 0.5, 0.75, 1.0].map(|share| window(share * critical_size)).into()
 }

@@ -102,16 +102,19 @@ impl Fitted<'_> {
             .collect()
     }
 
-    /// How far the height and the top's root move if the driving force rises by `change`.
-    pub fn response(&self, top: &Top, change: f64) -> [f64; 2] {
+    /// How far the height above the size `glue`, and the top's root, move if the driving force rises by `change`.
+    pub fn response(&self, top: &Top, glue: f64, change: f64) -> [f64; 2] {
         // A small step keeps the top from vanishing.
         let step = 1e-3 * self.shape.driving_force;
         let moved = (change != 0.0)
             .then(|| maximise(&self.evidence, self.shape.driving_force + step).ok())
             .flatten();
-        moved.and_then(|(shape, _)| Top::of(&shape, top.foot)).map_or([0.0; 2], |moved| {
-            [moved.height - top.height, moved.root - top.root].map(|shift| shift * change / step)
-        })
+        let height = |shape: &Shape, top: &Top| shape.at(top.root.powi(3)) - shape.at(glue);
+        let shifts = moved.and_then(|(shape, _)| {
+            let moved = Top::of(&shape, top.foot)?;
+            Some([height(&shape, &moved) - height(&self.shape, top), moved.root - top.root])
+        });
+        shifts.unwrap_or_default().map(|shift| shift * change / step)
     }
 
     /// `parts` starts with the windows' parts of the height's variance. `response` is to the driving force's error.

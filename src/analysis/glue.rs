@@ -23,6 +23,22 @@ pub struct Glue {
     pub points: Vec<[f64; 2]>,
     /// Whether a nucleus has grown far past the critical size.
     pub transformed: bool,
+    /// Whether its walkers end before they forget their start.
+    pub is_short: bool,
+}
+
+impl Glue {
+    /// For a barrier that rests on this one count.
+    pub fn check(&self, warnings: &mut Warnings) {
+        let Self { size, free_energy, variance, .. } = self;
+        if variance.value > 0.04 || (free_energy - GLUE_ENERGY).abs() > 3.0 {
+            warnings.serious(format!(
+                "the {} gives {free_energy:.1} ± {:.2} kT at size {size}, where the glue needs about {GLUE_ENERGY} ± 0.2: run it for longer",
+                warnings.terms.parent,
+                variance.value.sqrt()
+            ));
+        }
+    }
 }
 
 fn per_frame(series: &CountSeries, value: impl Fn(&Count) -> f64) -> Vec<f64> {
@@ -57,12 +73,12 @@ fn has_transformed(all: &[CountSeries], critical_size: f64) -> bool {
     counts.any(|count| count.count > 0.0 && f64::from(count.size) > lost)
 }
 
-/// For each series, which frames count.
+/// For each series, which frames count; and whether the series are too short.
 fn usable_frames(
     all: &[CountSeries],
     critical_size: f64,
     warnings: &mut Warnings,
-) -> Vec<Vec<bool>> {
+) -> (Vec<Vec<bool>>, bool) {
     let mut usable: Vec<Vec<bool>> =
         all.iter().map(|series| metastable_frames(series, critical_size)).collect();
     let Terms { parent, changed, changing, .. } = warnings.terms;
@@ -83,19 +99,19 @@ fn usable_frames(
     );
     let energies = select(all.iter().map(|series| series.energies.clone()), &usable);
     let share = equilibration(&members, worth).max(equilibration(&energies, worth));
-    let least = memory(&after(&energies, share)).unwrap_or_else(|| {
+    let least = memory(&after(&energies, share));
+    if least.is_none() {
         warnings.serious(short_chains(&format!("the {parent}")));
-        0
-    });
+    }
     for frames in &mut usable {
         let dropped = (share * frames.iter().filter(|&&kept| kept).count() as f64) as usize;
         frames
             .iter_mut()
             .filter(|kept| **kept)
-            .take(dropped.max(least))
+            .take(dropped.max(least.unwrap_or(0)))
             .for_each(|kept| *kept = false);
     }
-    usable
+    (usable, least.is_none())
 }
 
 fn select(series: impl Iterator<Item = Vec<f64>>, usable: &[Vec<bool>]) -> Vec<Vec<f64>> {
@@ -115,17 +131,17 @@ pub fn glue(data: &ParentData, critical_size: f64, warnings: &mut Warnings) -> R
     let Terms { parent, changed, has_changed, .. } = warnings.terms;
     let mut totals = BTreeMap::<u32, f64>::new();
     let mut add = |count: &Count| *totals.entry(count.size).or_default() += count.count;
-    let usable = match data {
+    let (usable, is_short) = match data {
         ParentData::Histogram(counts) => {
             counts.iter().for_each(&mut add);
-            Vec::new()
+            (Vec::new(), false)
         }
         ParentData::Series(all) => {
-            let usable = usable_frames(all, critical_size, warnings);
+            let (usable, is_short) = usable_frames(all, critical_size, warnings);
             all.iter().zip(&usable).for_each(|(series, usable)| {
                 series.counts.iter().filter(|count| usable[count.frame as usize]).for_each(&mut add)
             });
-            usable
+            (usable, is_short)
         }
     };
     totals.retain(|_, count| *count > 0.0);
@@ -178,13 +194,7 @@ pub fn glue(data: &ParentData, critical_size: f64, warnings: &mut Warnings) -> R
                 .unwrap_or(counting)
         }
     };
-    if variance.value > 0.04 || (free_energy - GLUE_ENERGY).abs() > 3.0 {
-        warnings.serious(format!(
-            "the {parent} gives {free_energy:.1} ± {:.2} kT at size {size}, where the glue needs about {GLUE_ENERGY} ± 0.2: run it for longer",
-            variance.value.sqrt()
-        ));
-    }
     let transformed =
         matches!(data, ParentData::Series(all) if has_transformed(all, critical_size));
-    Ok(Glue { size, free_energy, variance, points, transformed })
+    Ok(Glue { size, free_energy, variance, points, transformed, is_short })
 }

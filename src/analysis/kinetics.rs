@@ -41,7 +41,7 @@ impl Summit {
 
     /// Holds a nucleus here, as the plan's highest window does.
     pub fn bias(&self) -> Bias {
-        Bias { target: self.size, spring: 6.0 / self.width.powi(2) }
+        Bias::harmonic(self.size, 6.0 / self.width.powi(2))
     }
 
     /// Whether `size` is within so many widths.

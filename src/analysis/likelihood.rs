@@ -30,9 +30,9 @@ pub struct Prediction {
     pub size_variance: f64,
 }
 
-/// A size beyond which a window holds nothing, even with no surface to pay for.
+/// How far to sum a window's distribution.
 pub fn reach(bias: Bias, driving_force: f64) -> f64 {
-    bias.target.max(SMALLEST_SIZE) + driving_force / bias.spring + 10.0 / bias.spring.sqrt() + 2.0
+    bias.reach(driving_force) + SMALLEST_SIZE + 2.0
 }
 
 impl Evidence {

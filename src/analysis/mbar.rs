@@ -4,12 +4,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::bias::Bias;
-
 /// One run's samples.
 pub struct Ensemble {
-    pub bias: Bias,
-    /// At each size of the grid, in effective samples.
+    /// At each size of the grid.
+    pub bias: DVector<f64>,
+    /// There too, in effective samples.
     pub counts: DVector<f64>,
 }
 
@@ -34,45 +33,47 @@ pub fn overlap(a: &Ensemble, b: &Ensemble) -> f64 {
     a.counts.inf(&b.counts).sum()
 }
 
-/// Each run's free energy, from its histogram's ratio to that of the run before.
-fn first_guess(sizes: &[f64], runs: &[Ensemble]) -> DVector<f64> {
+/// Each run's free energy, from its histogram's ratio to that of the earlier run that it overlaps most.
+fn first_guess(runs: &[Ensemble]) -> DVector<f64> {
     let mut guess = DVector::zeros(runs.len());
-    for (at, pair) in runs.windows(2).enumerate() {
+    for (at, run) in runs.iter().enumerate().skip(1) {
+        let shared = |&other: &usize| overlap(&runs[other], run);
+        let before = (0..at).max_by(|a, b| shared(a).total_cmp(&shared(b))).unwrap_or(0);
+        let pair = [&runs[before], run];
         let common = pair[0].counts.inf(&pair[1].counts);
         let totals = [0, 1].map(|side| pair[side].counts.sum());
         let step = |row: usize| {
-            let [a, b] = [0, 1].map(|side| {
-                (pair[side].counts[row] / totals[side]).ln() + pair[side].bias.energy(sizes[row])
-            });
+            let [a, b] = [0, 1]
+                .map(|side| (pair[side].counts[row] / totals[side]).ln() + pair[side].bias[row]);
             common[row] * (b - a)
         };
-        let steps = (0..sizes.len()).filter(|&row| common[row] > 0.0).map(step);
-        guess[at + 1] = guess[at] + steps.sum::<f64>() / common.sum();
+        let steps = (0..common.len()).filter(|&row| common[row] > 0.0).map(step);
+        guess[at] = guess[before] + steps.sum::<f64>() / common.sum();
     }
     guess
 }
 
 impl Mbar {
-    /// Each run must overlap the one before it. `None` if the equations do not converge.
-    pub fn solve(sizes: &[f64], runs: &[Ensemble]) -> Option<Self> {
+    /// Each run must overlap an earlier one. `None` if the equations do not converge.
+    pub fn solve(runs: &[Ensemble]) -> Option<Self> {
+        let sizes = runs.first()?.counts.len();
         let weights = DVector::from_fn(runs.len(), |run, _| runs[run].counts.sum());
-        let counts = runs.iter().fold(DVector::zeros(sizes.len()), |sum, run| sum + &run.counts);
-        let biases =
-            DMatrix::from_fn(sizes.len(), runs.len(), |row, run| runs[run].bias.energy(sizes[row]));
+        let counts = runs.iter().fold(DVector::zeros(sizes), |sum, run| sum + &run.counts);
+        let biases = DMatrix::from_fn(sizes, runs.len(), |row, run| runs[run].bias[row]);
         // The convex function whose minimum is the solution, and each size's log denominator.
         let objective = |free: &DVector<f64>| {
-            let denominators = DVector::from_fn(sizes.len(), |row, _| {
+            let denominators = DVector::from_fn(sizes, |row, _| {
                 log_sum(
                     (0..runs.len()).map(|run| weights[run].ln() + free[run] - biases[(row, run)]),
                 )
             });
             (counts.dot(&denominators) - weights.dot(free), denominators)
         };
-        let mut free = first_guess(sizes, runs);
+        let mut free = first_guess(runs);
         for _ in 0..100 {
             let (value, denominators) = objective(&free);
             let logs = counts.map(f64::ln) - denominators;
-            let predicted = DMatrix::from_fn(sizes.len(), runs.len(), |row, run| {
+            let predicted = DMatrix::from_fn(sizes, runs.len(), |row, run| {
                 (logs[row] + free[run] - biases[(row, run)]).exp()
             });
             let missing = predicted.row_sum_tr().map(|sum| 1.0 - sum);
@@ -125,6 +126,11 @@ impl Mbar {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::bias::Bias;
+
+    fn ensemble(bias: Bias, sizes: &[f64], counts: DVector<f64>) -> Ensemble {
+        Ensemble { bias: DVector::from_fn(sizes.len(), |row, _| bias.energy(sizes[row])), counts }
+    }
 
     #[test]
     fn it_agrees_with_pymbar() {
@@ -139,9 +145,9 @@ mod tests {
         let text = std::fs::read(crate::testing::project_file("tests/data/mbar.json")).unwrap();
         let reference: Reference = serde_json::from_slice(&text).unwrap();
         let runs: Vec<_> = (reference.runs.into_iter())
-            .map(|(bias, counts)| Ensemble { bias, counts: counts.into() })
+            .map(|(bias, counts)| ensemble(bias, &reference.sizes, counts.into()))
             .collect();
-        let found = Mbar::solve(&reference.sizes, &runs).unwrap();
+        let found = Mbar::solve(&runs).unwrap();
         let gap = (&found.log_probabilities - DVector::from(reference.log_probabilities)).amax();
         assert!(gap < 1e-6, "{gap}");
 
@@ -162,12 +168,12 @@ mod tests {
         let sizes: Vec<f64> = (0..200).map(f64::from).collect();
         let energy = |size: f64| 9.0 * size.sqrt() - 0.4 * size + (0.3 * size).sin();
         let run = |at: u32| {
-            let bias = Bias { target: 15.0 * f64::from(at), spring: 0.05 };
+            let bias = Bias::harmonic(15.0 * f64::from(at), 0.05);
             let weight = |row: usize, _| (-energy(sizes[row]) - bias.energy(sizes[row])).exp();
             let counts = DVector::from_fn(sizes.len(), weight);
-            Ensemble { bias, counts: f64::from(100 + 70 * at) / counts.sum() * counts }
+            ensemble(bias, &sizes, f64::from(100 + 70 * at) / counts.sum() * counts)
         };
-        let found = Mbar::solve(&sizes, &(0..13).map(run).collect::<Vec<_>>()).unwrap();
+        let found = Mbar::solve(&(0..13).map(run).collect::<Vec<_>>()).unwrap();
         let shift = log_sum(sizes.iter().map(|&size| -energy(size)));
         for (&size, found) in sizes.iter().zip(&found.log_probabilities) {
             assert!((found + energy(size) + shift).abs() < 1e-8);

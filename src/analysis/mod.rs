@@ -3,6 +3,7 @@
 mod acnt;
 mod barrier;
 mod committor;
+mod convergence;
 mod estimate;
 mod fitted;
 mod forecast;
@@ -34,13 +35,11 @@ pub use fitted::ProfilePoint;
 pub use forecast::{Forecast, Ideal};
 pub use kinetics::{Kinetics, Path, Summit};
 pub use rate::{ENOUGH_PATHS, Material, Rate, unit_names};
-pub use window::{WindowReport, describe};
+pub use window::{Standard, WindowReport, describe};
 
 /// Sizes up to this are left out of the fit. There a frame holds many clusters of each size, and the
 /// largest one's distribution is not the free energy's.
 const SMALLEST_SIZE: f64 = 5.5;
-/// With fewer effective samples in a window, the error bar is itself too uncertain.
-pub const ENOUGH_SAMPLES: f64 = 100.0;
 
 #[derive(Debug, Clone)]
 pub enum Sizes {
@@ -55,6 +54,8 @@ pub struct WindowData {
     pub name: String,
     pub bias: Bias,
     pub sizes: Sizes,
+    /// Those in its box that count. `None` for another program's run.
+    pub particles: Option<usize>,
 }
 
 /// The number of clusters of one size in one frame. Size 0 counts the parent phase's particles.
@@ -87,8 +88,8 @@ pub struct Data {
     pub parent: Option<ParentData>,
     /// Windows that fill the gaps for the model-free profile. The fit of the shape leaves them out.
     pub fillers: Vec<WindowData>,
-    /// The parent phase's largest cluster, if that and every window have one number of particles; and that number.
-    pub unbiased: Option<(WindowData, f64)>,
+    /// The parent phase's largest cluster, if its runs have one number of particles.
+    pub unbiased: Option<WindowData>,
     pub warnings: Warnings,
 }
 
@@ -97,6 +98,8 @@ pub struct Warnings {
     pub all: Vec<String>,
     /// Whether one of them makes the result provisional.
     pub any_serious: bool,
+    /// Whether one of them rules out an interval.
+    pub any_fatal: bool,
     pub terms: Terms,
 }
 
@@ -110,6 +113,12 @@ impl Warnings {
     pub fn serious(&mut self, warning: String) {
         self.any_serious = true;
         self.note(warning);
+    }
+
+    /// The data cannot support an interval until they have what is `awaited`.
+    pub fn wait_for(&mut self, awaited: String) {
+        self.any_fatal = true;
+        self.serious(format!("there is no interval until {awaited}"));
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! MBAR gives the distribution of the largest cluster, and the unbiased run normalises it. Clusters
 //! that are independent of each other then number Nₙ = ln(Cₙ/Cₙ₋₁), where Cₙ is the chance that
-//! none is larger than n.
+//! none is larger than n. A box with r times the particles has Cₙʳ, so runs in any boxes can be joined.
 
 use nalgebra::{DVector, Vector2};
 use serde::Serialize;
@@ -13,7 +13,7 @@ use super::series::{Correlation, Variance, after};
 use super::window::Window;
 
 /// Two runs are joined if they have so many effective samples in common.
-const LEAST_OVERLAP: f64 = 2.0;
+const LEAST_OVERLAP: f64 = 1.0;
 /// Where most frames hold a larger cluster, the largest says little about the others.
 const LEAST_BELOW: f64 = 0.5;
 /// Fewer effective samples at a size give a point too noisy to draw.
@@ -48,7 +48,8 @@ pub struct Anchor {
 
 impl<'a> ModelFree<'a> {
     /// The first of `runs` is the parent phase. `None` if no other is joined to it.
-    pub fn new(runs: Vec<&'a Window<'a>>, particles: f64) -> Option<Self> {
+    pub fn new(runs: Vec<&'a Window<'a>>) -> Option<Self> {
+        let particles = runs[0].data.particles? as f64;
         let samples = |run: &'a Window| run.chains.iter().flat_map(|chain| chain.iter());
         let mut sizes = Vec::<f64>::new();
         for &size in runs.iter().flat_map(|run| samples(run)) {
@@ -56,24 +57,30 @@ impl<'a> ModelFree<'a> {
                 sizes.insert(at, size);
             }
         }
-        let ensemble = |run: &'a Window| {
+        let counts = |run: &'a Window| {
             let mut counts = DVector::zeros(sizes.len());
-            let worth = run.report.effective_samples / run.report.samples;
+            let worth = run.report.weight / run.report.samples;
             samples(run).for_each(|&size| counts[row(&sizes, size)] += worth);
-            Ensemble { bias: run.data.bias, counts }
+            counts
+        };
+        let unbiased = counts(runs[0]);
+        let ensemble = |run: &'a Window| {
+            let crowding = crowding(&unbiased, run.data.particles? as f64 / particles);
+            let bias = DVector::from_fn(sizes.len(), |row, _| run.data.bias.energy(sizes[row]));
+            Some(Ensemble { bias: bias + crowding, counts: counts(run) })
         };
         let mut by_size: Vec<usize> = (1..runs.len()).collect();
         by_size.sort_by(|&a, &b| runs[a].report.mean_size.total_cmp(&runs[b].report.mean_size));
-        let (mut ensembles, mut places) = (vec![ensemble(runs[0])], vec![None; runs.len()]);
+        let (mut ensembles, mut places) = (vec![ensemble(runs[0])?], vec![None; runs.len()]);
         places[0] = Some(0);
         for run in by_size {
-            let next = ensemble(runs[run]);
-            if overlap(&ensembles[ensembles.len() - 1], &next) >= LEAST_OVERLAP {
+            let next = ensemble(runs[run])?;
+            if ensembles.iter().any(|joined| overlap(joined, &next) >= LEAST_OVERLAP) {
                 places[run] = Some(ensembles.len());
                 ensembles.push(next);
             }
         }
-        let mbar = Mbar::solve(&sizes, Some(&ensembles).filter(|joined| joined.len() > 1)?)?;
+        let mbar = Mbar::solve(Some(&ensembles).filter(|joined| joined.len() > 1)?)?;
         let mut below = 0.0;
         let free_energy = |log_chance: &f64| {
             let (before, chance) = (below, log_chance.exp());
@@ -144,7 +151,7 @@ impl<'a> ModelFree<'a> {
     /// sample of a run has the influence `on_fit(run, size)`.
     pub fn variances(&self, anchor: &Anchor, on_fit: impl Fn(usize, f64) -> f64) -> Vec<Variance> {
         let variance = |(index, &(run, place)): (usize, &(&Window, Option<usize>))| {
-            let weight = place.map_or(0.0, |_| run.report.effective_samples);
+            let weight = place.map_or(0.0, |_| run.report.weight);
             let by_size: Vec<f64> = (self.sizes.iter().zip(&anchor.influence))
                 .map(|(&size, own)| weight * own + on_fit(index, size))
                 .collect();
@@ -156,6 +163,22 @@ impl<'a> ModelFree<'a> {
         };
         self.runs.iter().enumerate().map(variance).collect()
     }
+}
+
+/// What a box with `ratio` times the particles adds to the bias on the largest cluster, up to a constant.
+/// `unbiased` counts the largest cluster in the smaller box. It is zero wherever clusters are rare.
+fn crowding(unbiased: &DVector<f64>, ratio: f64) -> DVector<f64> {
+    let (total, mut below) = (unbiased.sum(), 0.0);
+    unbiased.map(|count| {
+        let (before, chance) = (below, count / total);
+        below += chance;
+        let slope = if chance > 1e-6 {
+            (f64::powf(below, ratio) - f64::powf(before, ratio)) / (ratio * chance)
+        } else {
+            below.max(1e-6).powf(ratio - 1.0)
+        };
+        -slope.max(f64::MIN_POSITIVE).ln()
+    })
 }
 
 fn row(sizes: &[f64], size: f64) -> usize {

@@ -47,19 +47,19 @@ impl Material {
             units.boltzmann * temperature * energy,
             densities.1.map(|density| density / length.powi(3)),
         );
-        let tension = fit.barrier.zip(fit.barrier_error).zip(nucleus_density).map(
-            |((barrier, error), density)| {
-                let value = interfacial_tension(barrier * thermal, fit.delta_mu * thermal, density);
-                let error = (error / barrier).hypot(2.0 * fit.delta_mu_error / fit.delta_mu) / 3.0;
-                Estimate { value: 1.0, error }.times(if is_reduced { value } else { MILLI * value })
-            },
-        );
+        let tension = fit.barrier.zip(nucleus_density).map(|(barrier, density)| {
+            let value = interfacial_tension(barrier * thermal, fit.delta_mu * thermal, density);
+            if is_reduced { value } else { MILLI * value }
+        });
+        let share = fit.barrier.zip(fit.barrier_error).map(|(barrier, error)| {
+            (error / barrier).hypot(2.0 * fit.delta_mu_error / fit.delta_mu) / 3.0
+        });
         Self {
             reduced_units: is_reduced,
             parent_density: densities.0 / length.powi(3),
             nucleus_density,
-            interfacial_tension: tension.map(|tension| tension.value),
-            interfacial_tension_error: tension.map(|tension| tension.error),
+            interfacial_tension: tension,
+            interfacial_tension_error: tension.zip(share).map(|(tension, share)| tension * share),
             tension_unit: unit_names(is_reduced)[1],
         }
     }
@@ -69,7 +69,7 @@ impl Material {
 #[derive(Debug, Clone, Serialize)]
 pub struct Rate {
     pub log10_rate: f64,
-    pub log10_rate_interval: [f64; 2],
+    pub log10_rate_interval: Option<[f64; 2]>,
     pub rate_unit: &'static str,
     pub rate_provisional: bool,
     pub kinetic_prefactor: f64,
@@ -85,13 +85,14 @@ pub struct Rate {
 
 impl Rate {
     pub fn from_prefactor(fit: &Fit, material: &Material, prefactor: Estimate) -> Option<Self> {
-        let (barrier, [low, high]) = fit.barrier.zip(fit.barrier_interval)?;
         // Student's t for the fewest paths that are enough.
-        let margin = (0.5 * (high - low)).hypot(2.09 * prefactor.error / prefactor.value) / LN_10;
-        let log10_rate = prefactor.value.log10() - barrier / LN_10;
+        let margin = fit.barrier_interval.map(|[low, high]| {
+            (0.5 * (high - low)).hypot(2.09 * prefactor.error / prefactor.value) / LN_10
+        });
+        let log10_rate = prefactor.value.log10() - fit.barrier? / LN_10;
         Some(Self {
             log10_rate,
-            log10_rate_interval: [log10_rate - margin, log10_rate + margin],
+            log10_rate_interval: margin.map(|margin| [log10_rate - margin, log10_rate + margin]),
             rate_unit: unit_names(material.reduced_units)[0],
             rate_provisional: fit.provisional,
             kinetic_prefactor: prefactor.value,

@@ -43,7 +43,7 @@ fn autocovariance(chains: &[&[f64]], mean: f64, lags: usize) -> Vec<f64> {
 }
 
 /// Autocovariances up to a lag at which `is_enough` holds, or all of them.
-fn autocovariance_until(
+pub fn autocovariance_until(
     chains: &[&[f64]],
     mean: f64,
     is_enough: impl Fn(&[f64]) -> bool,
@@ -84,6 +84,22 @@ pub struct Correlation {
     pub spectrum: f64,
     /// L: the number of lags in that sum.
     pub span: f64,
+    /// The mean's variance, from nothing but the scatter of the chains' own means.
+    scatter: Variance,
+}
+
+fn scatter(chains: &[&[f64]], length: f64, mean: f64) -> Variance {
+    let chains = || chains.iter().filter(|chain| !chain.is_empty());
+    if chains().count() < 2 {
+        return Variance::ZERO;
+    }
+    let (mut squares, mut shares) = (0.0, 0.0);
+    for chain in chains() {
+        let (own_length, own_mean) = length_and_mean(&[chain]);
+        squares += (own_length / length * (own_mean - mean)).powi(2);
+        shares += (own_length / length).powi(2);
+    }
+    Variance { value: squares / (1.0 - shares), freedom: (1.0 / shares - 1.0).max(1.0) }
 }
 
 impl Correlation {
@@ -103,11 +119,13 @@ impl Correlation {
             variance,
             spectrum,
             span: (4.0 * pairs as f64 - 1.0).min(0.5 * length).max(1.0),
+            scatter: scatter(chains, length, mean),
         }
     }
 
     pub fn independent(length: f64, mean: f64, variance: f64) -> Self {
-        Self { length, mean, variance, spectrum: variance, span: 1.0_f64.min(0.5 * length) }
+        let span = 1.0_f64.min(0.5 * length);
+        Self { length, mean, variance, spectrum: variance, span, scatter: Variance::ZERO }
     }
 
     /// 0 for a series that never changes.
@@ -115,11 +133,13 @@ impl Correlation {
         if self.spectrum > 0.0 { self.length * self.variance / self.spectrum } else { 0.0 }
     }
 
+    /// Never less than the chains' disagreement shows.
     pub fn variance_of_mean(&self) -> Variance {
-        Variance {
+        let within = Variance {
             value: self.spectrum / (self.length - self.span).max(f64::MIN_POSITIVE),
             freedom: self.length / self.span,
-        }
+        };
+        if self.scatter.value > within.value { self.scatter } else { within }
     }
 }
 
@@ -131,6 +151,8 @@ pub struct Variance {
 }
 
 impl Variance {
+    pub const ZERO: Self = Self { value: 0.0, freedom: f64::INFINITY };
+
     pub fn times(self, factor: f64) -> Self {
         Self { value: self.value * factor, ..self }
     }

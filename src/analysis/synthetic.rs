@@ -24,15 +24,6 @@ pub struct Mode {
     pub time: f64,
 }
 
-/// Follows the autocorrelation of long mW windows at 215.1 K, which decays over three decades of lag.
-/// A short run sees only the fastest modes, and claims ten times the samples that it has.
-pub const WATER: [Mode; 4] = [
-    Mode { share: 0.2, time: 5.0 },
-    Mode { share: 0.2, time: 70.0 },
-    Mode { share: 0.33, time: 450.0 },
-    Mode { share: 0.05, time: 2500.0 },
-];
-
 /// From the window's exact distribution.
 pub fn series(
     bias: Bias,

@@ -31,6 +31,7 @@ fn synthetic(seed: u64, effective_samples: f64, fast_share: f64) -> Data {
             chains: vec![series(bias, length, fast_share, &mut random)],
             discard: None,
         },
+        particles: None,
     };
     let windows = plan(70.0, SHAPE.driving_force).into_iter().map(&mut window).collect();
     Data {
@@ -46,18 +47,23 @@ fn calibrated(data: &Data) -> Result<Fit, Error> {
 
 /// The shares of intervals that hold the true barrier and the true critical size.
 fn coverage(replicas: u64, fast_share: f64, intervals: Intervals) -> [f64; 2] {
-    let mut hits = [0.0; 2];
+    let (mut hits, mut withheld) = ([0.0; 2], 0);
     for seed in 0..replicas {
         let found =
             fit(&synthetic(seed, 100.0, fast_share), SHAPE.driving_force, intervals).unwrap();
+        // A missing interval counts as a miss.
+        if found.barrier_interval.is_none() {
+            withheld += 1;
+            continue;
+        }
         for (hits, ([low, high], truth)) in hits.iter_mut().zip([
             (found.barrier_interval.unwrap(), BARRIER),
-            (found.critical_size_interval, CRITICAL_SIZE),
+            (found.critical_size_interval.unwrap(), CRITICAL_SIZE),
         ]) {
             *hits += f64::from((low..=high).contains(&truth)) / replicas as f64;
         }
     }
-    println!("{intervals:?}, {fast_share} fast: {hits:?}");
+    println!("{intervals:?}, {fast_share} fast: {hits:?}, with {withheld} withheld");
     hits
 }
 
@@ -134,12 +140,31 @@ fn many_walkers_count_only_once_they_outlast_their_memory() {
         let chains = (0..walkers).map(|_| series(bias, length, 0.7, &mut random)).collect();
         data.windows[0].sizes = Sizes::Chains { chains, discard: None };
         let found = calibrated(&data).unwrap();
-        assert!(found.windows[0].effective_samples > ENOUGH_SAMPLES);
+        assert!(found.windows[0].weight > 100.0);
         assert!(
             is_short || found.windows[0].samples < f64::from(walkers) * (length as f64 - SLOW_TIME)
         );
         assert_eq!(found.provisional, is_short, "{:?}", found.warnings);
     }
+}
+
+#[test]
+fn walkers_that_disagree_widen_the_error_and_are_named() {
+    let with_offset = |offset: f64| {
+        let (mut data, mut random) = (synthetic(1, 2000.0, 0.4), random(2));
+        let bias = data.windows[1].bias;
+        let mut chains: Vec<_> = (0..2).map(|_| series(bias, 30_000, 0.4, &mut random)).collect();
+        chains[1].iter_mut().for_each(|size| *size += offset);
+        data.windows[1].sizes = Sizes::Chains { chains, discard: Some(0.0) };
+        calibrated(&data).unwrap()
+    };
+    let [agreeing, apart, far_apart] = [0.0, 2.0, 8.0].map(with_offset);
+    assert!(!agreeing.provisional && agreeing.windows[1].r_hat.unwrap() < 1.01);
+    // Two means that are 2 apart leave their mean an error of 1.
+    assert!(apart.windows[1].mean_size_error > 0.9 && apart.provisional);
+    assert!(far_apart.warnings.iter().any(|warning| warning.contains("walkers of n35 disagree")));
+    assert!(far_apart.barrier.is_some() && far_apart.barrier_error.is_none());
+    assert!(far_apart.barrier_interval.is_none() && far_apart.critical_size_interval.is_none());
 }
 
 #[test]
@@ -200,7 +225,7 @@ fn a_nucleus_that_passes_the_top_and_shrinks_again_is_no_freezing() {
     let size = (1.3 * before.critical_size) as u32;
     series[0].counts.extend((4000..4010).map(|frame| Count { frame, size, count: 1.0 }));
     let after = calibrated(&data).unwrap();
-    assert!(!after.provisional && !after.parent_transformed);
+    assert!(!after.provisional && !after.parent_transformed, "{:?}", after.warnings);
     assert!(after.warnings.iter().any(|warning| warning.contains("10 of its frames")));
     assert_eq!(after.barrier, before.barrier);
 }
@@ -216,6 +241,7 @@ fn sizes_that_only_grow_show_no_barrier() {
             name: "window".into(),
             bias,
             sizes: Sizes::Histogram { counts, worth: 1000.0 },
+            particles: None,
         }
     };
     let data =

@@ -2,10 +2,10 @@
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
+use super::Warnings;
 use super::acnt::Shape;
 use super::likelihood::Evidence;
-use super::window::{Window, WindowReport, share_above};
-use super::{ENOUGH_SAMPLES, Warnings};
+use super::window::{Standard, Window, WindowReport, share_above};
 use crate::error::{Result, refuse};
 
 /// Returns the factor by which this window's variance must grow. A window that has explored only
@@ -17,7 +17,7 @@ pub fn check_window(
     warnings: &mut Warnings,
 ) -> Result<f64> {
     let report = &window.report;
-    let (name, samples) = (&report.name, report.effective_samples);
+    let (name, samples) = (&report.name, report.weight);
     let spread = (window.fitted_moments().1 / evidence.predict(shape).size_variance).sqrt();
     if spread < 0.2 && samples >= 20.0 {
         refuse!(
@@ -29,7 +29,7 @@ pub fn check_window(
     if spread.ln().abs() > 0.15 + 3.0 / samples.sqrt() {
         warnings.serious(format!("{name} spreads {spread:.2} times as far as the fit predicts: it is partly stuck or still drifting, or its spring is not the one that was used"));
     }
-    if report.fitted_fraction < 0.7 {
+    if report.fitted_fraction < 0.7 && report.bias.flatten.is_none() {
         warnings.note(format!("{name} spends {:.0}% of its time at size 5 or below, which the fit cannot use: double its spring", 100.0 * (1.0 - report.fitted_fraction)));
     }
     if report.discarded_fraction >= 0.5 {
@@ -39,9 +39,24 @@ pub fn check_window(
 }
 
 fn check_length(report: &WindowReport, warnings: &mut Warnings) {
-    let (name, samples) = (&report.name, report.effective_samples);
-    if samples < ENOUGH_SAMPLES {
-        warnings.serious(format!("{name} has {samples:.0} effective samples, and needs {ENOUGH_SAMPLES}: run it about {:.1} times as long", 1.2 * ENOUGH_SAMPLES / samples.max(1.0)));
+    let (name, samples, [least, enough]) =
+        (&report.name, report.independent_samples(), Standard::of(report.bias));
+    let longer = |standard| format!("about {:.1} times as long", 1.2 * report.shortfall(standard));
+    if report.shortfall(least) > 1.0 {
+        warnings.wait_for(format!("{name} has run {}", longer(least)));
+    }
+    if samples < enough.effective_samples {
+        warnings.serious(format!(
+            "{name} has {samples:.0} effective samples, and needs {}: run it {}",
+            enough.effective_samples,
+            longer(enough)
+        ));
+    }
+    if let Some(r_hat) = report.r_hat.filter(|&r_hat| r_hat > enough.r_hat) {
+        warnings.serious(format!(
+            "the walkers of {name} disagree, or still drift: R-hat is {r_hat:.2}, and must fall to {}",
+            enough.r_hat
+        ));
     }
     if report.chains_are_short {
         warnings.serious(short_chains(name));
@@ -73,15 +88,17 @@ pub fn short_chains(name: &str) -> String {
 }
 
 /// The chance that the windows' mean sizes lie this far from the model's by their errors alone.
+/// `spans_top` says whether the barrier's height is measured all the way, and so needs no model.
 pub fn check_agreement(
     windows: &[Window],
     evidence: &[Evidence],
     shape: &Shape,
+    spans_top: bool,
     warnings: &mut Warnings,
 ) -> Option<f64> {
     let residual = |(window, evidence): (&Window, &Evidence)| {
         let model = evidence.predict(shape);
-        window.report.effective_samples * (window.fitted_moments().0 - model.mean_size).powi(2)
+        window.report.weight * (window.fitted_moments().0 - model.mean_size).powi(2)
             / model.size_variance
     };
     let chi_squared: f64 = windows.iter().zip(evidence).map(residual).sum();
@@ -90,7 +107,9 @@ pub fn check_agreement(
         return None;
     };
     let chance = distribution.sf(chi_squared);
-    if chance < 1e-3 {
+    if chance < 1e-3 && spans_top {
+        warnings.note(format!("aCNT fits the windows poorly (χ² = {chi_squared:.1} for {} degrees of freedom). The barrier does not rest on it, but the critical size does. Check Δμ", windows.len() - 2));
+    } else if chance < 1e-3 {
         let warning = format!(
             "the windows disagree with the fitted shape (χ² = {chi_squared:.1} for {} degrees of freedom), so the error is too small. Check Δμ, the springs and the equilibration",
             windows.len() - 2

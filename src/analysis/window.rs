@@ -6,27 +6,58 @@ use nalgebra::Vector2;
 use serde::Serialize;
 
 use super::acnt::{Shape, terms};
+use super::convergence::Convergence;
 use super::likelihood::{Evidence, reach};
 use super::series::{
     Correlation, Variance, after, after_at_least, decay_time, equilibration, memory,
 };
 use super::{SMALLEST_SIZE, Sizes, WindowData};
+use crate::bias::Bias;
 use crate::error::{Result, refuse};
 use crate::limits;
 
 const TRACE_POINTS: usize = 1500;
 /// The paper drops this share of each run.
 const PAPER_DISCARD: f64 = 0.1;
+/// A flattened window's walkers are only some ten correlation times long, too short to detect their
+/// equilibration: a search for it would pick a lucky stretch.
+const FLATTENED_DISCARD: f64 = 0.25;
 
-#[derive(Debug, Clone, Default, Serialize)]
+/// What a window's chains must have.
+#[derive(Debug, Clone, Copy)]
+pub struct Standard {
+    pub effective_samples: f64,
+    pub r_hat: f64,
+}
+
+impl Standard {
+    /// For any interval at all, and for one that is not provisional. Most of a harmonic window's variance
+    /// is fast noise, which hides its slow dips. A flattened one is wider, so each of its samples is a
+    /// slow crossing.
+    pub fn of(bias: Bias) -> [Self; 2] {
+        let limits = match bias.flatten {
+            None => [(25.0, 1.2), (100.0, 1.1)],
+            Some(_) => [(12.0, 1.3), (16.0, 1.2)],
+        };
+        limits.map(|(effective_samples, r_hat)| Self { effective_samples, r_hat })
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
 pub struct WindowReport {
     pub name: String,
-    pub target: f64,
-    pub spring: f64,
+    #[serde(flatten)]
+    pub bias: Bias,
+    pub particles: Option<usize>,
+    pub walkers: usize,
     /// Those that were kept.
     pub samples: f64,
     pub discarded_fraction: f64,
+    /// These two are Stan's. A histogram has no R-hat, and its samples are what it is said to be worth.
     pub effective_samples: f64,
+    pub r_hat: Option<f64>,
+    /// Its weight in the fit: what the samples that it contributes are worth, by their own autocorrelation.
+    pub weight: f64,
     pub mean_size: f64,
     pub mean_size_error: f64,
     pub standard_deviation: f64,
@@ -46,6 +77,22 @@ pub struct WindowReport {
     /// The longest chain, thinned: the share of the run, and the size.
     #[serde(skip)]
     pub trace: Vec<[f64; 2]>,
+}
+
+impl WindowReport {
+    /// What a [`Standard`] judges. A harmonic window may be one chain, whose two halves leave Stan's count too erratic.
+    pub fn independent_samples(&self) -> f64 {
+        if self.bias.flatten.is_some() { self.effective_samples } else { self.weight }
+    }
+
+    /// How many times as long its walkers should run to meet `standard`. Up to 1, they do.
+    pub fn shortfall(&self, standard: Standard) -> f64 {
+        // R-hat's square exceeds 1 by an amount that falls as the chains' length.
+        let excess = |r_hat: f64| r_hat * r_hat - 1.0;
+        let mixing = self.r_hat.map_or(0.0, |r_hat| excess(r_hat) / excess(standard.r_hat));
+        let memory = if self.chains_are_short { 1.5 } else { 0.0 };
+        (standard.effective_samples / self.independent_samples().max(1.0)).max(mixing).max(memory)
+    }
 }
 
 /// A window with its equilibration dropped.
@@ -85,10 +132,25 @@ impl<'a> Window<'a> {
     fn above(smallest: f64, data: &'a WindowData, as_in_paper: bool) -> Self {
         let mut report = WindowReport {
             name: data.name.clone(),
-            target: data.bias.target,
-            spring: data.bias.spring,
-            ..WindowReport::default()
+            bias: data.bias,
+            particles: data.particles,
+            walkers: 0,
+            samples: 0.0,
+            discarded_fraction: 0.0,
+            effective_samples: 0.0,
+            r_hat: None,
+            weight: 0.0,
+            mean_size: 0.0,
+            mean_size_error: 0.0,
+            standard_deviation: 0.0,
+            fitted_fraction: 0.0,
+            barrier_error: None,
+            chains_are_short: false,
+            segment: Vec::new(),
+            histogram: Vec::new(),
+            trace: Vec::new(),
         };
+        let is_flattened = data.bias.flatten.is_some();
         let (chains, correlation) = match &data.sizes {
             Sizes::Chains { chains, discard } => {
                 let worth = |chains: &[&[f64]]| {
@@ -96,6 +158,7 @@ impl<'a> Window<'a> {
                 };
                 report.discarded_fraction = discard
                     .or(as_in_paper.then_some(PAPER_DISCARD))
+                    .or(is_flattened.then_some(FLATTENED_DISCARD))
                     .unwrap_or_else(|| equilibration(chains, worth));
                 let longest =
                     chains.iter().max_by_key(|chain| chain.len()).map_or(&[][..], Vec::as_slice);
@@ -103,7 +166,7 @@ impl<'a> Window<'a> {
                     longest.iter().enumerate().step_by(longest.len().div_ceil(TRACE_POINTS).max(1));
                 report.trace =
                     thinned.map(|(at, &size)| [at as f64 / longest.len() as f64, size]).collect();
-                let least = if as_in_paper {
+                let least = if as_in_paper || is_flattened {
                     Some(0)
                 } else {
                     memory(&after(chains, report.discarded_fraction))
@@ -113,6 +176,10 @@ impl<'a> Window<'a> {
                 let correlation = Correlation::of(&kept);
                 (report.samples, report.fitted_fraction) =
                     (correlation.length, share_above(smallest, &kept));
+                let convergence = Convergence::of(&kept);
+                report.walkers = chains.len();
+                report.r_hat = convergence.map(|found| found.r_hat);
+                report.effective_samples = convergence.map_or(0.0, |found| found.effective_samples);
                 (kept, correlation)
             }
             Sizes::Histogram { counts, worth } => {
@@ -123,10 +190,11 @@ impl<'a> Window<'a> {
                     .map(|(_, count)| count / report.samples)
                     .sum();
                 let (mean, variance) = weighted_moments(counts.iter().copied());
+                report.effective_samples = report.fitted_fraction * worth;
                 (Vec::new(), Correlation::independent(*worth, mean, variance))
             }
         };
-        report.effective_samples = report.fitted_fraction * correlation.effective_samples();
+        report.weight = report.fitted_fraction * correlation.effective_samples();
         (report.mean_size, report.standard_deviation) =
             (correlation.mean, correlation.variance.max(0.0).sqrt());
         report.mean_size_error = correlation.variance_of_mean().value.max(0.0).sqrt();
@@ -183,7 +251,7 @@ impl<'a> Window<'a> {
         Ok(Evidence {
             bias,
             grid: if is_whole { 1.0 } else { (0.5 / bias.spring.sqrt()).clamp(0.01, 1.0) },
-            weight: if subsample { count } else { self.report.effective_samples },
+            weight: if subsample { count } else { self.report.weight },
             mean_terms: sum / count,
         })
     }

@@ -10,7 +10,7 @@ use crate::error::{Result, refuse};
 use crate::frame::{difference, dot};
 use crate::hmc::{Bench, Chain};
 pub use probe::Walker;
-pub use tuning::tune;
+pub use tuning::{best_duration, set_duration, tune};
 
 /// A multiple of every integrator's stages.
 const STEPS: u32 = 96;

@@ -1,7 +1,5 @@
 //! Samples a bulk phase, or both side by side, for the driving force.
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 
 use crate::bias::Bias;
@@ -16,7 +14,7 @@ const VOLUME_MOVES: u32 = 4;
 /// One phase has turned into the other once the largest cluster passes this share.
 const LOST: f64 = 0.15;
 
-/// Where one team's chain stands.
+/// Where one chain stands.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Walker {
     state: State,
@@ -30,7 +28,7 @@ impl Walker {
     pub fn new(bench: &Bench, phase: Phase, state: State) -> Result<Self> {
         let chain = bench.relax("relaxing", &bench.dynamics, state, RELAXING_CYCLES)?;
         let spring = pinning_spring(bench.selection()?.len());
-        let bias = Bias { target: bench.team.agree(chain.size()), spring };
+        let bias = Bias::harmonic(bench.team.agree(chain.size()), spring);
         Ok(Self {
             state: chain.state,
             tally: Tally { volume_step: chain.tally.volume_step, ..Tally::default() },
@@ -50,12 +48,12 @@ impl Walker {
         }
     }
 
-    /// Adds to the first rank's `record` until `deadline`. `None` if the phase is lost.
+    /// Adds to the first rank's `record`, up to so many `readings`. `None` if the phase is lost.
     pub fn advance(
         self,
         bench: &Bench,
         record: &mut Readings,
-        deadline: Instant,
+        readings: usize,
     ) -> Result<Option<Self>> {
         let (mut is_lost, [parent, _]) = (false, Phase::pair(bench.criterion.transition()));
         let start = (self.state.clone(), Some(self.tally));
@@ -72,7 +70,7 @@ impl Walker {
                 };
                 record.readings.extend((chain.tally.cycles > RELAXING_CYCLES).then_some(reading));
             }
-            Ok(!is_lost && Instant::now() < deadline && !(bench.is_interrupted)())
+            Ok(!is_lost && record.readings.len() < readings && !(bench.is_interrupted)())
         })?;
         record.acceptance = chain.tally.acceptance();
         if bench.team.decide(is_lost) {

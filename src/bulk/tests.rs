@@ -1,7 +1,5 @@
 //! mW ice beside its liquid, in kcal/mol and Å with a unit mass.
 
-use std::time::Instant;
-
 use super::*;
 use crate::analysis::Estimate;
 use crate::engine::{
@@ -57,19 +55,15 @@ fn pinning_force(temperature: f64) -> Estimate {
     };
     let (bulk, both) = (bench(false), bench(true));
     let state = slab(&bulk, &crystal, &melt(&bulk, crystal.clone()).unwrap()).unwrap();
-    let mut walker = Walker::new(&both, Phase::Both, state).unwrap();
+    let walker = Walker::new(&both, Phase::Both, state).unwrap();
     let mut record = Readings {
         probe: Probe { phase: Phase::Both, at: StatePoint { temperature, pressure: 0.0 } },
         particles: count,
         readings: Vec::new(),
         losses: 0,
         acceptance: 0.0,
-        core_hours: 0.0,
     };
-    while record.readings.len() < CYCLES {
-        // With its deadline past, a call is one cycle, and the clock decides nothing.
-        walker = walker.advance(&both, &mut record, Instant::now()).unwrap().unwrap();
-    }
+    walker.advance(&both, &mut record, CYCLES).unwrap().unwrap();
     let value = record.readings.iter().map(|reading| reading.force).sum::<f64>() / CYCLES as f64;
     Estimate { value, error: (pinning_spring(count) / SAMPLES).sqrt() }
 }

@@ -1,12 +1,13 @@
 //! Chooses the time step, the integrator's stages, the trajectory's length and the volume moves.
 
+use crate::bias::Bias;
 use crate::engine::{Dynamics, Integrator, Pinned, Sampling, State};
 use crate::error::{Result, refuse};
 use crate::hmc::Bench;
 
 /// The root mean square of ΔH, in kT, at which about three trajectories in four pass the energy test.
 const ENERGY_ERROR: f64 = 0.6;
-/// A trajectory lasts this share of the flight time. That gives the paper's 0.5 ps for mW, and its
+/// A trajectory lasts at most this share of the flight time. That gives the paper's 0.5 ps for mW, and its
 /// 0.5 τ for WCA.
 const FLIGHT: f64 = 0.5;
 /// A system that needs many steps for a trajectory is stiff beside its pressure, as hard spheres or a drop
@@ -14,8 +15,14 @@ const FLIGHT: f64 = 0.5;
 const STEPS_PER_VOLUME_MOVE: u32 = 25;
 const MOST_VOLUME_MOVES: u32 = 8;
 const TRIAL_STEPS: u32 = 30;
-const TRIAL_CYCLES: u64 = 16;
+const TRIAL_CYCLES: u64 = 40;
 const MOST_TRIALS: usize = 14;
+/// A nucleus is held for so many cycles at each length, against a barrier of this typical slope.
+const HELD_CYCLES: u64 = 120;
+const SLOPE: f64 = 0.35;
+/// The size's fast noise alone rejects half of the trajectories, so from here on no shorter one can win.
+const GOOD_ACCEPTANCE: f64 = 0.35;
+const MOST_HALVINGS: u32 = 3;
 
 /// The longest step that keeps the energy error, to about 5%.
 fn longest_step(bench: &Bench, liquid: &State, stages: u32, first: f64) -> Result<Option<f64>> {
@@ -29,33 +36,87 @@ fn longest_step(bench: &Bench, liquid: &State, stages: u32, first: f64) -> Resul
             ..bench.dynamics.clone()
         };
         let mut squares = 0.0;
-        bench.run(
+        let chain = bench.run(
             &format!("tuning {stages} {trial}"),
             &dynamics,
             (liquid.clone(), None),
             |sampler, chain| {
                 squares += sampler.cycle(chain, false)?.delta_h.powi(2) / TRIAL_CYCLES as f64;
-                Ok(chain.tally.cycles < TRIAL_CYCLES && squares < 100.0)
+                Ok(chain.tally.cycles < TRIAL_CYCLES && squares <= ENERGY_ERROR.powi(2))
             },
         )?;
-        let error = bench.team.agree(squares).sqrt();
+        let error =
+            bench.team.agree(squares * TRIAL_CYCLES as f64 / chain.tally.cycles as f64).sqrt();
         *(if error <= ENERGY_ERROR { &mut good } else { &mut bad }) = timestep;
-        if bad < 1.1 * good {
+        if bad < 1.07 * good {
             break;
         }
         // The error goes as the square of the step, until the integrator nears its stability limit.
         let factor = (ENERGY_ERROR / error).sqrt();
         timestep = match (good > 0.0, bad.is_finite()) {
             (true, true) => (good * bad).sqrt(),
-            (true, false) => timestep * factor.clamp(1.09, 1.5),
-            _ => timestep * factor.clamp(0.5, 0.92),
+            (true, false) => timestep * factor.clamp(1.06, 1.5),
+            _ => timestep * factor.clamp(0.5, 0.94),
         };
     }
     Ok((good > 0.0).then_some(good))
 }
 
-/// Fills in what `pinned` leaves open. `has_stages` says whether the engine has multi-stage integrators.
-pub fn tune(bench: &Bench, liquid: &State, pinned: &Pinned, has_stages: bool) -> Result<Sampling> {
+/// The trajectory's duration that moves the `nucleus` furthest for its work, and so leaves the barrier the
+/// least variance. That goes as the acceptance, and as the root of the duration: fresh velocities slow a liquid down.
+pub fn best_duration(bench: &Bench, nucleus: &State) -> Result<f64> {
+    let mut best = (0.0, bench.dynamics.duration());
+    for halvings in 0..=MOST_HALVINGS {
+        let steps =
+            (bench.dynamics.steps >> halvings).max(6).next_multiple_of(bench.dynamics.stages);
+        let dynamics = Dynamics { steps, ..bench.dynamics.clone() };
+        let chain = bench.run(
+            &format!("holding {halvings}"),
+            &dynamics,
+            (nucleus.clone(), None),
+            |sampler, chain| {
+                let size = chain.size().max(1.0);
+                sampler.bias.get_or_insert(Bias::harmonic((1.0 + SLOPE) * size, 1.0 / size));
+                sampler.cycle(chain, false)?;
+                Ok(chain.tally.cycles < HELD_CYCLES)
+            },
+        )?;
+        let acceptance = chain.tally.acceptance();
+        let score = acceptance * dynamics.duration().sqrt();
+        if score > best.0 {
+            best = (score, dynamics.duration());
+        }
+        if acceptance >= GOOD_ACCEPTANCE {
+            break;
+        }
+    }
+    Ok(best.1)
+}
+
+/// Sets the steps and the volume moves that `pinned` leaves open, for trajectories of about this `duration`.
+pub fn set_duration(sampling: &mut Sampling, pinned: &Pinned, timestep: f64, duration: f64) {
+    // A barostat needs a trajectory at least as long as its damping.
+    let least = if sampling.integrator == Integrator::Npt {
+        pinned.barostat_damping.map_or(100.0, |damping| damping / timestep)
+    } else {
+        6.0
+    };
+    let steps = (duration / timestep - 1e-9).min(1e5).max(least).ceil() as u32;
+    sampling.steps = pinned.steps.unwrap_or(steps.next_multiple_of(sampling.stages));
+    sampling.timestep = Some(timestep);
+    if pinned.volume_moves.is_none() && sampling.integrator == Integrator::Nve {
+        sampling.volume_moves =
+            (sampling.steps / STEPS_PER_VOLUME_MOVE).clamp(1, MOST_VOLUME_MOVES);
+    }
+}
+
+/// Fills in what `pinned` leaves open, with the trajectory's `duration` if that is known. `has_stages` says whether the engine has multi-stage integrators.
+pub fn tune(
+    bench: &Bench,
+    liquid: &State,
+    (pinned, duration): (&Pinned, Option<f64>),
+    has_stages: bool,
+) -> Result<Sampling> {
     let (mut sampling, base) = (pinned.with_defaults(), &bench.dynamics);
     let mut timestep = base.timestep;
     // The approximate schemes keep the error of their step, so theirs stays the deck's.
@@ -77,19 +138,7 @@ pub fn tune(bench: &Bench, liquid: &State, pinned: &Pinned, has_stages: bool) ->
         }
         timestep = crate::units::rounded(timestep, 2);
     }
-    let duration = FLIGHT * bench.flight_time(liquid);
-    // A barostat needs a trajectory at least as long as its damping.
-    let least = if base.integrator == Integrator::Npt {
-        pinned.barostat_damping.map_or(100.0, |damping| damping / timestep)
-    } else {
-        6.0
-    };
-    let steps = (duration / timestep).min(1e5).max(least).ceil() as u32;
-    sampling.steps = pinned.steps.unwrap_or(steps.next_multiple_of(sampling.stages));
-    sampling.timestep = Some(timestep);
-    if pinned.volume_moves.is_none() && base.integrator == Integrator::Nve {
-        sampling.volume_moves =
-            (sampling.steps / STEPS_PER_VOLUME_MOVE).clamp(1, MOST_VOLUME_MOVES);
-    }
+    let duration = duration.unwrap_or(FLIGHT * bench.flight_time(liquid));
+    set_duration(&mut sampling, pinned, timestep, duration);
     Ok(sampling)
 }

@@ -1,137 +1,88 @@
 //! Hands a campaign's jobs to teams of ranks.
 //!
-//! The first rank directs, between the rounds of its own team's work. The other teams work on until
-//! it sends them another task, so none waits for a fit or for another team. Results travel through
-//! the campaign's directory, and so survive a kill.
+//! The work comes in rounds. The first rank plans a round from the stored results of those before it,
+//! and each of its jobs is counted in cycles. The clock only says when the teams meet to share out what is
+//! left, so the result owes nothing to the number of ranks, or to a kill.
 
-mod crew;
-mod criterion;
-mod director;
+mod coordinator;
+mod forecast;
 mod nucleus;
 mod outcome;
-mod phases;
-mod pilot;
-mod releases;
-mod review;
+mod stages;
+mod worker;
 
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{CampaignSettings, Team};
-use crate::error::{Error, Result, refuse};
-use crate::job::{self, Start, Suspect};
+use crate::error::Result;
+use crate::job::Suspect;
 use crate::ranks::Ranks;
-use crate::store::Checkpoint;
-use crate::store::campaign::{LIQUID_START, Ledger, Stage};
+use crate::store::campaign::CampaignState;
 use crate::window::Control;
-use crew::{Crew, Task};
-use director::Director;
+use coordinator::Coordinator;
+pub use forecast::{Forecast, check};
 pub use outcome::Outcome;
-pub use pilot::check;
+use worker::Worker;
 
-/// Why all teams have paused.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-enum Pause {
-    /// The ledger says what comes next.
-    GoOn,
+/// Why a job ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ending {
     Finished,
+    BudgetSpent,
+    /// By a signal or the time limit.
     Stopped,
-    Failed(Error),
 }
 
-/// Runs or resumes a campaign. Returns whether it has finished, and on the first rank its outcome.
+/// The teams' work until they meet again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Shift {
+    /// Its round holds the jobs.
+    state: CampaignState,
+    /// For each team, the places of its jobs there.
+    assigned: Vec<Vec<usize>>,
+    /// After so many seconds, jobs pause where they can.
+    seconds: f64,
+    /// And by these, they must have.
+    seconds_to_limit: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+enum Instruction {
+    Work(Box<Shift>),
+    End(Ending),
+}
+
+/// Runs or resumes a campaign. Returns whether it has a result, and on the first rank its outcome.
 pub fn run(
     world: &Ranks,
     settings: &CampaignSettings,
     control: &Control,
     suspect: &Suspect,
 ) -> Result<(bool, Option<Outcome>)> {
-    let mut director =
-        world.is_first().then(|| Director::open(settings, world.size())).transpose()?;
+    // A chain's last digits depend on its team's size, so ranks that are left over stay idle.
+    let size = settings.campaign.ranks_per_walker.unwrap_or(1).min(world.size());
+    let (teams, index) = (world.size() / size, world.rank() / size);
+    let team = world.split(index)?;
+    let mut worker = Worker::new(&team, index, control, suspect);
+    let mut coordinator =
+        world.is_first().then(|| Coordinator::open(settings, world.size(), teams)).transpose()?;
     loop {
-        let ledger = world.share(&director.as_ref().map(|director| &director.ledger).cloned())?;
-        let ledger =
-            ledger.ok_or_else(|| Error::Failure("the first rank sent no ledger".into()))?;
-        if ledger.stage == Stage::Preparing {
-            let prepared = pilot::prepare(world, &ledger, &|| control.is_over());
-            director
-                .as_mut()
-                .map_or(Ok(()), |director| director.prepared(prepared.as_ref().ok()))?;
-            prepared?;
-            continue;
-        }
-        match work(world, &ledger, director.as_mut(), control, suspect)? {
-            Pause::GoOn => {}
-            Pause::Failed(error) => return Err(error),
-            pause => {
-                let is_finished = matches!(pause, Pause::Finished);
+        let instruction = world.on_first(|| match &mut coordinator {
+            Some(coordinator) => coordinator.next(control),
+            None => Ok(Instruction::End(Ending::Stopped)),
+        })?;
+        match instruction {
+            Instruction::Work(shift) => {
+                let report = worker.work(&shift)?.pooled(world);
+                coordinator.iter_mut().try_for_each(|own| own.take(&report))?;
+            }
+            Instruction::End(ending) => {
+                let outcome = coordinator.map(|own| own.close(ending)).transpose()?;
                 return Ok((
-                    is_finished,
-                    director.map(|director| director.close(is_finished)).transpose()?,
+                    world.decide(outcome.as_ref().is_some_and(|own| own.finished)),
+                    outcome,
                 ));
             }
         }
     }
-}
-
-/// Sends the teams to work, until the director pauses them all.
-fn work(
-    world: &Ranks,
-    ledger: &Ledger,
-    director: Option<&mut Director>,
-    control: &Control,
-    suspect: &Suspect,
-) -> Result<Pause> {
-    let path = ledger.settings.output.directory.join(LIQUID_START);
-    let read = || {
-        let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
-        Checkpoint::decode(&bytes).map_err(|error| error.at(path.display()))
-    };
-    let checkpoint = job::share(world, world.is_first().then(read).transpose()?)?;
-    if ledger.stage == Stage::Integrating {
-        phases::open(world, &Start::load(world, &ledger.liquid(), checkpoint.as_ref())?, ledger)?;
-    }
-    let size = ledger.settings.campaign.ranks_per_walker.unwrap_or(1).min(world.size());
-    // Ranks that are left over join the first teams.
-    let count = world.size() / size;
-    let team_of = |rank: usize| rank * count / world.size();
-    let team = world.split(team_of(world.rank()))?;
-    let start = Start::load(&team, &ledger.liquid(), checkpoint.as_ref())?;
-    if size > 1 && start.native.is_ok() {
-        refuse!(
-            "the native engine runs a walker on each rank: leave out `ranks_per_walker`, or set engine = \"lammps\""
-        );
-    }
-    if world.is_first() {
-        let engine = start
-            .native
-            .as_ref()
-            .map_or_else(|reason| format!("LAMMPS, because {reason}"), |_| "native".into());
-        log::info!("{count} team(s) on {} rank(s); engine: {engine}", world.size());
-    }
-    let crew = Crew {
-        world,
-        team: &team,
-        index: team_of(world.rank()),
-        ledger,
-        start: &start,
-        control,
-        suspect,
-    };
-    let pause = match director {
-        Some(director) => {
-            let leaders: Vec<usize> =
-                (0..count).map(|index| (index * world.size()).div_ceil(count)).collect();
-            let pause = director.direct(&crew, &leaders)?;
-            leaders[1..].iter().try_for_each(|&leader| world.send(leader, &Task::Pause))?;
-            crew.lead(Task::Pause, None)?;
-            world.wait_for_all();
-            director.settle(pause).unwrap_or_else(Pause::Failed)
-        }
-        None => {
-            crew.follow()?;
-            world.wait_for_all();
-            Pause::GoOn
-        }
-    };
-    world.share(&pause)
 }

@@ -1,17 +1,19 @@
 //! What a campaign leaves: `result.json`, the report and its figures.
 
+use std::path::PathBuf;
+
 use serde::Serialize;
 
-use super::nucleus;
-use super::pilot::read_crystal;
+use super::stages::pilot::read_crystal;
+use super::{Ending, nucleus};
 use crate::analysis::{self, Fit, Intervals, Kinetics, Material, Rate, Summit};
-use crate::engine::{Phase, Released, Sampling};
-use crate::error::{Error, Result};
+use crate::engine::{Phase, Released, Sampling, Settings};
+use crate::error::Result;
 use crate::order::Census;
 use crate::report::{self, Account, Findings, SeedingResult};
 use crate::samples::{Survey, campaign_runs, survey};
-use crate::store::campaign::{self, ByStage, Ledger, REPORT, RESULT};
-use crate::store::measurements::{read_probes, read_releases};
+use crate::store::campaign::{self, ByStage, CampaignState, REPORT, RESULT};
+use crate::store::measurements::{PHASES, Phases, read_releases};
 use crate::store::{self, FORMAT_VERSION, Summary, walker_directories};
 
 #[derive(Serialize)]
@@ -26,23 +28,35 @@ pub struct Outcome {
     pub reached_precision: bool,
     pub seeding: Option<SeedingResult>,
     pub sampling: Option<Sampling>,
+    /// For each bias.
+    pub walkers: usize,
+    /// Of all walkers of the runs that count.
+    pub cycles: u64,
+    /// The campaigns whose bulk runs this one has taken over.
+    pub phases_from: Vec<PathBuf>,
+    /// Held: the time of all ranks, busy or not.
     pub core_hours: f64,
+    /// The part of those in which ranks were at work.
+    pub core_hours_used: f64,
     pub core_hours_by_stage: ByStage,
     /// The share of the ranks' time in which they ran no cycles and prepared nothing.
     pub idle_fraction: f64,
+    /// Why the job ended, and how to go on.
+    #[serde(skip)]
+    pub advice: String,
 }
 
 /// Adds its doubts to the fit's. `census` is of a nucleus near the top, if none has been let go there.
 fn findings(
-    ledger: &Ledger,
+    state: &CampaignState,
     (survey, summary): (&Survey, &Summary),
     released: &Released,
     census: Census,
     fit: &mut Fit,
 ) -> Result<Findings> {
-    let (goal, system, order) =
-        (&ledger.settings.campaign, &ledger.settings.system, &summary.settings.order);
-    let driving = ledger.driving.filter(|_| !goal.gives_driving_force());
+    let (options, system, order) =
+        (&state.settings.campaign, &state.settings.system, &summary.settings.order);
+    let driving = state.driving.filter(|_| !options.gives_driving_force());
     if driving.is_some_and(|driving| driving.is_rough) {
         fit.provisional = true;
         fit.warnings.push(
@@ -50,7 +64,7 @@ fn findings(
                 .into(),
         );
     }
-    let calibration = ledger
+    let calibration = state
         .pilot
         .as_ref()
         .and_then(|pilot| pilot.order.clone())
@@ -58,19 +72,16 @@ fn findings(
         .unwrap_or_default();
     fit.warnings.extend(calibration.doubt());
 
-    let nucleus_density = read_crystal(&ledger.settings.output.directory)?.and_then(|crystal| {
+    let nucleus_density = read_crystal(&state.settings.output.directory)?.and_then(|crystal| {
         Some(order.select(&crystal.types, false).ok()?.len() as f64 / crystal.frame.cell.volume())
     });
     let material = Material::new(
         fit,
         &summary.units,
         system.temperature,
-        (
-            summary.particles as f64 / survey.volume,
-            order.unit_volume().map(f64::recip).or(nucleus_density),
-        ),
+        (survey.parent_density, order.unit_volume().map(f64::recip).or(nucleus_density)),
     );
-    let rate = match goal.kinetic_prefactor {
+    let rate = match options.kinetic_prefactor {
         Some(given) => Rate::from_prefactor(fit, &material, given.into()),
         None => Kinetics::of(&released.paths, &Summit::of(fit)).and_then(|kinetics| {
             Rate::from_kinetics(fit, &material, &kinetics, released.interval, &summary.units)
@@ -115,57 +126,64 @@ fn findings(
     })
 }
 
-/// Only a campaign that has finished writes `result.json`, so that scripts can wait for it.
-pub fn write(ledger: &Ledger, finished: bool) -> Result<Outcome> {
-    let (directory, goal) = (&ledger.settings.output.directory, &ledger.settings.campaign);
-    let survey = survey(directory, ledger)?;
-    let data = survey.data.as_ref().filter(|_| ledger.delta_mu().value > 0.0);
-    let fit = data.map(|data| analysis::fit(data, ledger.delta_mu(), Intervals::Calibrated));
-    let is_seeding_alone =
-        goal.seeding_only && ledger.layout.windows.is_empty() && ledger.delta_mu().value > 0.0;
-    if finished && !is_seeding_alone && !matches!(fit, Some(Ok(_))) {
-        let cause = fit.and_then(Result::err).map_or(String::new(), |error| format!(" ({error})"));
-        return Err(Error::Failure(format!(
-            "`core_hours` is spent, and there is no estimate yet{cause}. Raise it, and run the same command to go on"
-        )));
+impl Outcome {
+    fn advise(&self, state: &CampaignState, ending: Ending) -> String {
+        let next = match ending {
+            Ending::Stopped => "Stopped; run the same command to resume.",
+            Ending::BudgetSpent if self.finished => {
+                "That is all of `core_hours`: raise it, and run the same command to go on."
+            }
+            Ending::BudgetSpent => {
+                "`core_hours` is spent, and there is no estimate yet: raise it, and run the same command to go on."
+            }
+            Ending::Finished if self.reached_precision => "Finished.",
+            Ending::Finished if self.fit.is_none() => {
+                "For the barrier, remove `seeding_only` and run the same command."
+            }
+            Ending::Finished if self.fit.as_ref().is_some_and(|fit| !fit.provisional) => {
+                "The error of Δμ keeps the result from its `precision`."
+            }
+            Ending::Finished => {
+                "More samples did not clear the warnings, so the result stays provisional."
+            }
+        };
+        let [held, used] = [self.core_hours, self.core_hours_used].map(report::core_time);
+        let stage = format!("{:?}", state.stage).to_lowercase();
+        format!(
+            "The campaign is in its {stage} stage, with {} cycles in its windows. It has held {held}, and used {used}. {next}",
+            self.cycles
+        )
     }
-    let (mut fit, fates, released) =
-        (fit.and_then(Result::ok), campaign::read_fates(directory)?, read_releases(directory)?);
-    // Windows that were moved away have had their time too.
-    let walkers =
-        campaign::named(directory, "").into_iter().flat_map(|run| walker_directories(&run));
-    let summaries: Vec<Summary> =
-        walkers.map(|walker| Summary::read(&walker)).collect::<Result<_>>()?;
-    let busy = ledger.core_hours.preparing - ledger.waiting_core_hours
-        + fates.core_hours
-        + released.core_hours
-        + read_probes(directory)?.iter().map(|run| run.core_hours).sum::<f64>()
-        + summaries.iter().map(|summary| summary.core_hours).sum::<f64>();
-    // A killed job's last round is in its runs, and not in the ledger.
-    let core_hours = ledger.core_hours.total().max(busy);
-    let (seeding, idle_fraction) =
-        (SeedingResult::of(fates.fates, ledger.delta_mu().value), 1.0 - busy / core_hours);
+}
+
+/// Only a campaign that has ended with an answer writes `result.json`, so that scripts can wait for it.
+pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
+    let (directory, options) = (state.directory(), &state.settings.campaign);
+    let survey = survey(directory, &state.layout)?;
+    let data = survey.data.as_ref().filter(|_| state.delta_mu().value > 0.0);
+    let mut fit =
+        data.and_then(|data| analysis::fit(data, state.delta_mu(), Intervals::Calibrated).ok());
+    let seeding = SeedingResult::of(campaign::read_fates(directory)?, state.delta_mu().value);
+    let core_hours = state.core_hours.total();
+    let idle_fraction = state.waiting_core_hours / core_hours.max(f64::MIN_POSITIVE);
+    let runs = campaign_runs(directory, &state.layout);
+    let parent = runs.first().and_then(|run| walker_directories(run).into_iter().next());
 
     let mut found = None;
-    if let (Some(fit), Some(summary)) = (&mut fit, summaries.first()) {
-        let (nucleus, census) =
-            nucleus::nearest(&campaign_runs(directory, ledger), fit.critical_size)?.unzip();
+    if let (Some(fit), Some(parent)) = (&mut fit, parent) {
+        let (summary, released) = (Summary::read(&parent)?, read_releases(directory)?);
+        let (nucleus, census) = nucleus::nearest(&runs, fit.critical_size)?.unzip();
+        let findings =
+            findings(state, (&survey, &summary), &released, census.unwrap_or_default(), fit)?;
         let account = Account {
-            settings: &ledger.settings,
-            resolved: &summary.settings,
-            particles: summary.particles,
+            settings: &state.settings,
+            resolved: &Settings { sampling: state.pilot()?.sampling.clone(), ..summary.settings },
             engine: summary.engine,
             lammps_version: summary.lammps_version,
             seeding: seeding.as_ref(),
-            findings: found.insert(findings(
-                ledger,
-                (&survey, summary),
-                &released,
-                census.unwrap_or_default(),
-                fit,
-            )?),
+            findings: found.insert(findings),
             nucleus,
-            core_hours: (core_hours, ledger.core_hours.named()),
+            core_hours: (core_hours, state.core_hours.named()),
             idle_fraction,
         };
         for (name, text) in report::figure_files(fit, &account)? {
@@ -173,21 +191,35 @@ pub fn write(ledger: &Ledger, finished: bool) -> Result<Outcome> {
         }
         store::replace(&directory.join(REPORT), report::page(fit, Some(&account))?.as_bytes())?;
     }
-    let outcome = Outcome {
+    let has_answer = fit.is_some() || (options.seeding_only && seeding.is_some());
+    let phases = directory.join(PHASES).exists().then(|| Phases::read(directory)).transpose()?;
+    let mut outcome = Outcome {
         format_version: FORMAT_VERSION,
-        finished,
+        finished: ending == Ending::Finished || (ending == Ending::BudgetSpent && has_answer),
         reached_precision: fit.as_ref().is_some_and(|fit| {
-            !fit.provisional && fit.barrier_error.is_some_and(|error| error <= goal.precision)
+            !fit.provisional && fit.barrier_error.is_some_and(|error| error <= options.precision)
         }),
         fit,
         findings: found,
         seeding,
-        sampling: ledger.pilot.as_ref().map(|pilot| pilot.sampling.clone()),
+        sampling: state.pilot.as_ref().map(|pilot| pilot.sampling.clone()),
+        walkers: state.walkers,
+        cycles: survey.runs.iter().map(|run| run.total() as u64).sum(),
+        phases_from: phases.map_or(Vec::new(), |phases| phases.sources),
         core_hours,
-        core_hours_by_stage: ledger.core_hours,
+        core_hours_used: core_hours - state.waiting_core_hours,
+        core_hours_by_stage: state.core_hours,
         idle_fraction,
+        advice: String::new(),
     };
-    if finished {
+    outcome.advice = outcome.advise(state, ending);
+    if outcome.findings.is_none() {
+        let seeds =
+            outcome.seeding.iter().map(|seeding| format!("Seeding: {}.", seeding.describe()));
+        let lines: Vec<String> = seeds.chain([outcome.advice.clone()]).collect();
+        store::replace(&directory.join(REPORT), report::page_without_fit(&lines).as_bytes())?;
+    }
+    if outcome.finished {
         store::write_json(&directory.join(RESULT), &outcome)?;
     }
     Ok(outcome)

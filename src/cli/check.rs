@@ -4,26 +4,39 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::{Output, parallel};
-use crate::campaign;
+use crate::campaign::{self, Forecast};
 use crate::config::{Job, read_job};
 use crate::engine::Team;
 use crate::error::Result;
 use crate::job::{self, Check, Start};
+use crate::report::core_time;
+
+#[derive(serde::Serialize)]
+struct Checked {
+    #[serde(flatten)]
+    check: Check,
+    #[serde(flatten)]
+    forecast: Option<Forecast>,
+}
 
 pub fn run(file: &Path, output: Output) -> Result<u8> {
     parallel::on_all_ranks(std::convert::identity, |world| {
-        let check = match read_job(file)? {
-            Job::Window(settings) => job::check(world, Start::fresh(world, &settings, &|| false)?)?,
-            Job::Campaign(settings) => campaign::check(world, &settings)?,
+        let (check, forecast) = match read_job(file)? {
+            Job::Window(settings) => {
+                (job::check(world, Start::fresh(world, &settings, &|| false)?)?, None)
+            }
+            Job::Campaign(settings) => campaign::check(world, &settings)
+                .map(|(check, forecast)| (check, Some(forecast)))?,
         };
         if world.is_first() {
-            output.print(&check, || describe(&check))?;
+            let checked = Checked { check, forecast };
+            output.print(&checked, || describe(&checked))?;
         }
         Ok(0)
     })
 }
 
-fn describe(check: &Check) -> String {
+fn describe(Checked { check, forecast }: &Checked) -> String {
     let mut text = String::new();
     for (title, notes) in
         [("Kept", &check.kept), ("Dropped", &check.dropped), ("Overridden", &check.overridden)]
@@ -64,13 +77,33 @@ fn describe(check: &Check) -> String {
             check.trial_cycles, check.acceptance, check.delta_h_rms
         ),
     );
-    line(
-        "Cost",
-        format!(
-            "{:.4} s a cycle; {} cycles take {:.3} hours, or {:.3} core-hours",
-            check.seconds_per_cycle, check.settings.sampling.cycles, check.hours, check.core_hours
-        ),
-    );
+    let cycle = format!("{:.4} s a cycle", check.seconds_per_cycle);
+    if let Some(Forecast { critical_size_range: [small, large], core_hours_range, useful_ranks }) =
+        forecast
+    {
+        let [least, most] = core_hours_range.map(core_time);
+        let sizes = if small == large {
+            format!("{small:.0}")
+        } else {
+            format!("{small:.0} to {large:.0}")
+        };
+        line(
+            "Cost",
+            format!(
+                "{cycle}; the barrier is likely to use {least} to {most}, for a critical size of {sizes}"
+            ),
+        );
+        line("Ranks", format!("up to {useful_ranks} are worth asking for"));
+    } else {
+        let cycles = check.settings.sampling.cycles;
+        line(
+            "Cost",
+            format!(
+                "{cycle}; {cycles} cycles take {:.3} hours, or {:.3} core-hours",
+                check.hours, check.core_hours
+            ),
+        );
+    }
     check.warnings.iter().for_each(|warning| line("Warning", warning.clone()));
     text
 }

@@ -7,7 +7,7 @@ use super::{Output, PendingFile, positive};
 use crate::analysis::{self, Estimate, Intervals};
 use crate::config::read_fit;
 use crate::error::{Result, refuse};
-use crate::store::campaign::{Ledger, is_campaign};
+use crate::store::campaign::{CampaignState, is_campaign};
 use crate::store::{Summary, walker_directories};
 use crate::{report, samples};
 
@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
             let campaign = directories
                 .iter()
                 .find(|directory| is_campaign(directory))
-                .map(|directory| Ledger::read(directory))
+                .map(|directory| CampaignState::read(directory))
                 .transpose()?;
             (
                 samples::from_directories(directories)?,

@@ -40,7 +40,7 @@ pub struct Arguments {
 fn window(text: &str) -> Result<Bias, String> {
     let (target, spring) =
         text.split_once(':').ok_or("expected a target and a spring, as in 70:0.0173")?;
-    Ok(Bias { target: positive(target)?, spring: positive(spring)? })
+    Ok(Bias::harmonic(positive(target)?, positive(spring)?))
 }
 
 pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {

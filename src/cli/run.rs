@@ -27,7 +27,8 @@ const LOG_INTERVAL: Duration = Duration::from_secs(60);
 pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Result<u8> {
     let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let (stop, suspect) = (catch_signals()?, Suspect::default());
-    let control = Control { stop: &stop, deadline, update: &|_| {}, announces: true };
+    let control =
+        Control { stop: &stop, deadline, update: &|_| {}, last_cycle: u64::MAX, announces: true };
     let blamed = suspect.clone();
     parallel::on_all_ranks(
         move |error| blamed.explain(error),
@@ -38,7 +39,9 @@ pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Resul
                     let (is_finished, outcome) =
                         campaign::run(world, &settings, &control, &suspect)?;
                     outcome.iter().try_for_each(|outcome| {
-                        output.print(outcome, || describe(outcome, &settings))
+                        output.print(outcome, || describe(outcome, &settings))?;
+                        log::info!("{}", outcome.advice);
+                        Ok(())
                     })?;
                     is_finished
                 }
@@ -77,31 +80,16 @@ fn run_window(
 
 fn describe(outcome: &Outcome, settings: &CampaignSettings) -> String {
     let result = match (&outcome.fit, &outcome.seeding) {
-        (Some(fit), _) => format!(
-            "{}\nThe report is {}.\n",
-            report::text(fit, outcome.findings.as_ref()),
-            settings.output.directory.join(REPORT).display()
-        ),
+        (Some(fit), _) => report::text(fit, outcome.findings.as_ref()) + "\n",
         (None, Some(seeding)) => format!("Seeding: {}.\n", seeding.describe()),
         (None, None) => String::new(),
     };
-    let is_spent =
-        settings.campaign.core_hours.is_some_and(|hours| outcome.core_hours >= 0.98 * hours);
-    let rate = outcome.findings.as_ref().and_then(|findings| findings.rate.as_ref());
-    let has_rate =
-        settings.campaign.barrier_only || rate.is_some_and(|rate| !rate.rate_provisional);
-    let next = match () {
-        () if !outcome.finished => "Stopped; run the same command to resume.",
-        () if outcome.reached_precision && (has_rate || !is_spent) => "Finished.",
-        () if is_spent => {
-            "That is all of `core_hours`: raise it, and run the same command to go on."
-        }
-        () if outcome.fit.is_none() => {
-            "For the barrier, remove `seeding_only` and run the same command."
-        }
-        () => "More samples did not clear the warnings, so the result stays provisional.",
-    };
-    format!("{result}It has taken {}. {next}\n", report::core_time(outcome.core_hours))
+    let sources = outcome
+        .phases_from
+        .iter()
+        .map(|source| format!("Bulk runs were taken over from {}.\n", source.display()));
+    let report = settings.output.directory.join(REPORT);
+    format!("{result}{}The report is {}.\n", sources.collect::<String>(), report.display())
 }
 
 /// The first signal asks for a clean stop. A second Ctrl-C ends the process, which loses only the

@@ -9,8 +9,8 @@ use crate::analysis::{self, Fit, Intervals};
 use crate::engine::{ENDLESS, EngineChoice};
 use crate::error::{Result, refuse};
 use crate::report::SeedingResult;
-use crate::schedule::{Advice, Standing};
-use crate::store::campaign::{Ledger, Stage, is_campaign, read_fates};
+use crate::schedule::Standing;
+use crate::store::campaign::{CampaignState, Stage, is_campaign, read_fates};
 use crate::store::{self, Progress};
 use crate::{report, samples};
 
@@ -40,6 +40,7 @@ struct Window {
     mean_size_error: Option<f64>,
     /// `None` for the unbiased run.
     effective_samples: Option<f64>,
+    r_hat: Option<f64>,
     core_hours: f64,
     hours_left: Option<f64>,
     warnings: Vec<String>,
@@ -61,39 +62,50 @@ struct Campaign {
     state: Progress,
     stage: Stage,
     seeding: Option<SeedingResult>,
+    /// Held, and used.
     core_hours: f64,
-    /// To reach the campaign's precision; `None` before there is an estimate.
+    core_hours_used: f64,
+    /// To reach the campaign's precision: the middle of the range. `None` before there is an estimate.
     core_hours_left: Option<f64>,
+    #[serde(flatten)]
+    progress: Option<report::Progress>,
 }
 
 /// With the estimate so far.
 fn campaign(
     directory: &Path,
-    ledger: &mut Ledger,
+    state: &mut CampaignState,
     delta_mu: Option<f64>,
 ) -> Result<(Campaign, Option<Fit>)> {
     let is_running = store::is_locked(directory);
-    let goal = &mut ledger.settings.campaign;
-    goal.delta_mu = delta_mu.or(goal.delta_mu);
-    let survey = samples::survey(directory, ledger)?;
-    let (fit, advice) = Standing::of(ledger, &survey).review();
-    let core_hours_left = match (&fit, advice) {
-        (Some(_), Ok(Advice::Sample(wanted))) => Some(survey.core_hours_left(&wanted)),
-        (Some(_), Ok(Advice::Finish)) => Some(0.0),
-        _ => None,
-    };
+    let options = &mut state.settings.campaign;
+    options.delta_mu = delta_mu.or(options.delta_mu);
+    let survey = samples::survey(directory, &state.layout)?;
+    let review = Standing::of(state, &survey)
+        .ok()
+        .filter(|_| !survey.runs.is_empty())
+        .map(|own| own.review());
+    let progress = (review.as_ref())
+        .map(|own| report::Progress::of(state, &survey, own.fit.as_ref(), own.work_left));
+    let fit = review.and_then(|review| review.fit);
+    let core_hours_left = fit.as_ref().and(progress.as_ref()).map(|progress| {
+        let [least, most] = progress.core_hours_left_range;
+        (least * most).sqrt()
+    });
     let campaign = Campaign {
         state: if is_running {
             Progress::Running
-        } else if ledger.is_finished {
+        } else if state.is_finished {
             Progress::Finished
         } else {
             Progress::Stopped
         },
-        stage: ledger.stage,
-        seeding: SeedingResult::of(read_fates(directory)?.fates, ledger.delta_mu().value),
-        core_hours: ledger.core_hours.total(),
+        stage: state.stage,
+        seeding: SeedingResult::of(read_fates(directory)?, state.delta_mu().value),
+        core_hours: state.core_hours.total(),
+        core_hours_used: state.core_hours.total() - state.waiting_core_hours,
         core_hours_left,
+        progress,
     };
     Ok((campaign, fit))
 }
@@ -124,6 +136,7 @@ fn window(directory: &Path) -> Result<Window> {
         mean_size: (described.samples > 0.0).then_some(described.mean_size),
         mean_size_error: (described.samples > 0.0).then_some(described.mean_size_error),
         effective_samples: summary.settings.bias.map(|_| described.effective_samples),
+        r_hat: described.r_hat,
         core_hours: run.summaries.iter().map(|summary| summary.core_hours).sum(),
         hours_left: requested
             .filter(|_| summary.cycles > 0)
@@ -135,9 +148,9 @@ fn window(directory: &Path) -> Result<Window> {
 pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
     let directory = &arguments.directory;
     if is_campaign(directory) {
-        let mut ledger = Ledger::read(directory)?;
-        let (campaign, estimate) = campaign(directory, &mut ledger, arguments.delta_mu)?;
-        let windows: Vec<Window> = samples::campaign_runs(directory, &ledger)
+        let mut state = CampaignState::read(directory)?;
+        let (campaign, estimate) = campaign(directory, &mut state, arguments.delta_mu)?;
+        let windows: Vec<Window> = samples::campaign_runs(directory, &state.layout)
             .iter()
             .map(|run| window(run))
             .collect::<Result<_>>()?;
@@ -167,9 +180,8 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
 }
 
 fn describe_campaign(campaign: &Campaign) -> String {
-    let left = campaign.core_hours_left.map_or(String::new(), |hours| {
-        format!(", and about {} more reach its precision", report::core_time(hours))
-    });
+    let windows = (campaign.progress.as_ref())
+        .map_or(String::new(), |progress| format!("Windows: {}.\n", progress.describe()));
     let seeding = campaign
         .seeding
         .as_ref()
@@ -177,16 +189,26 @@ fn describe_campaign(campaign: &Campaign) -> String {
     let [state, stage] = [format!("{:?}", campaign.state), format!("{:?}", campaign.stage)]
         .map(|word| word.to_lowercase());
     format!(
-        "The campaign is {state}, in its {stage} stage. It has taken {}{left}.\n{seeding}\n",
-        report::core_time(campaign.core_hours)
+        "The campaign is {state}, in its {stage} stage. It has held {}, and used {}.\n{seeding}{windows}\n",
+        report::core_time(campaign.core_hours),
+        report::core_time(campaign.core_hours_used)
     )
 }
 
 fn describe(status: &Status) -> String {
-    let header =
-        ["run", "state", "cycles", "walkers", "acceptance", "mean size", "effective", "hours left"]
-            .map(String::from)
-            .to_vec();
+    let header = [
+        "run",
+        "state",
+        "cycles",
+        "walkers",
+        "acceptance",
+        "mean size",
+        "effective",
+        "R-hat",
+        "hours left",
+    ]
+    .map(String::from)
+    .to_vec();
     let rows = status.windows.iter().map(|window| {
         vec![
             window.directory.clone(),
@@ -199,6 +221,7 @@ fn describe(status: &Status) -> String {
             (window.mean_size.zip(window.mean_size_error))
                 .map_or(String::new(), |(mean, error)| format!("{mean:.1} ± {error:.1}")),
             window.effective_samples.map_or(String::new(), |samples| format!("{samples:.0}")),
+            window.r_hat.map_or(String::new(), |r_hat| format!("{r_hat:.2}")),
             window.hours_left.map_or(String::new(), |hours| format!("{hours:.2}")),
         ]
     });

@@ -4,7 +4,7 @@ use super::document::Document;
 use super::window::{check_common, resolve_crystal};
 use crate::engine::{CampaignSettings, Prepare};
 use crate::error::Result;
-use crate::limits;
+use crate::limits::{self, FEWEST_WALKERS};
 use crate::store::campaign::is_campaign;
 use crate::store::measurements::PHASES;
 use crate::transition::Transition;
@@ -175,6 +175,14 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
         goal.critical_size_guess.is_none_or(|size| (1.0..=limits::NUCLEUS_SIZE).contains(&size)),
         "campaign.critical_size_guess",
         &format!("must be between 1 and {}", limits::NUCLEUS_SIZE),
+    )?;
+    file.require(
+        goal.walkers.is_none_or(|walkers| (FEWEST_WALKERS..=limits::WALKERS).contains(&walkers)),
+        "campaign.walkers",
+        &format!(
+            "must be between {FEWEST_WALKERS} and {}: fewer cannot check each other",
+            limits::WALKERS
+        ),
     )?;
     file.require(
         goal.ranks_per_walker != Some(0),

@@ -123,7 +123,7 @@ impl Reader {
             }
         };
         file.require(spring.is_normal(), &key("spring"), "is too large or too small")?;
-        Ok(Bias { target: window.target, spring })
+        Ok(Bias::harmonic(window.target, spring))
     }
 
     fn window(
@@ -177,7 +177,7 @@ impl Reader {
                     .error(&key("series"), "or `histogram` must be given, and not both"));
             }
         };
-        Ok(WindowData { name: first.display().to_string(), bias, sizes })
+        Ok(WindowData { name: first.display().to_string(), bias, sizes, particles: None })
     }
 
     fn histogram(

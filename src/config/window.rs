@@ -1,6 +1,7 @@
 //! A window's TOML file.
 
 use super::document::Document;
+use crate::bias::Flattening;
 use crate::engine::{Integrator, Prepare, Settings};
 use crate::error::Result;
 use crate::lattice::CrystalChoice;
@@ -47,6 +48,16 @@ pub fn read_window(file: &Document) -> Result<Settings> {
             "must be a number, 0 or more",
         )?;
         file.require_positive(bias.spring, "bias.spring")?;
+        if let Some(Flattening { delta_mu, g2, g1 }) = bias.flatten {
+            file.require(bias.target >= 1.0, "bias.target", "must be at least 1 with `flatten`")?;
+            let is_sound =
+                delta_mu > 0.0 && [delta_mu, g2, g1].iter().all(|value| value.abs() < 1e3);
+            file.require(
+                is_sound,
+                "bias.flatten",
+                "needs a positive `delta_mu`, and numbers of under 1,000 kT",
+            )?;
+        }
     }
     file.require(
         settings.system.crystal.is_none() || settings.bias.is_some(),

@@ -5,12 +5,11 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::settings::{changes, default_warm_up};
-use super::{Integrator, Output, Sampling, Settings, SystemSettings};
-use crate::bias::Bias;
+use super::{Integrator, NoPressure, Output, Pressure, Sampling, Settings, SystemSettings};
 use crate::lattice::CrystalChoice;
 use crate::order::PartialCriterion;
 
-/// A campaign stops its walkers by the clock, and never by their count of cycles.
+/// The `cycles` of a campaign's walkers, which run as far as each round asks.
 pub const ENDLESS: u64 = 1_000_000_000_000;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -19,7 +18,7 @@ pub struct CampaignSettings {
     pub system: SystemSettings,
     #[serde(default)]
     pub order: PartialCriterion,
-    pub campaign: Goal,
+    pub campaign: CampaignOptions,
     #[serde(default)]
     pub sampling: Pinned,
     pub output: Output,
@@ -27,7 +26,7 @@ pub struct CampaignSettings {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Goal {
+pub struct CampaignOptions {
     pub crystal: Option<CrystalChoice>,
     pub seed_configuration: Option<PathBuf>,
     pub delta_mu: Option<f64>,
@@ -39,7 +38,14 @@ pub struct Goal {
     pub phases_from: Option<PathBuf>,
     pub kinetic_prefactor: Option<f64>,
     #[serde(default)]
-    pub fill: Filling,
+    pub protocol: Protocol,
+    /// Only harmonic windows leave gaps to fill.
+    pub fill: Option<Filling>,
+    /// For each bias.
+    pub walkers: Option<usize>,
+    /// Whether a small nucleus may have a smaller box than the deck's.
+    #[serde(default = "yes")]
+    pub small_boxes: bool,
     #[serde(default = "default_precision")]
     pub precision: f64,
     pub core_hours: Option<f64>,
@@ -51,10 +57,21 @@ pub struct Goal {
     pub barrier_only: bool,
 }
 
-impl Goal {
+impl CampaignOptions {
     pub fn gives_driving_force(&self) -> bool {
         self.delta_mu.or(self.delta_p).is_some()
     }
+}
+
+/// Which windows a campaign runs.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Protocol {
+    /// Flattened ones that overlap from the parent phase to the top.
+    #[default]
+    Flat,
+    /// The paper's four harmonic ones.
+    Paper,
 }
 
 /// Which gaps get overlapping windows.
@@ -68,24 +85,12 @@ pub enum Filling {
     Full,
 }
 
-fn default_precision() -> f64 {
-    1.0
+fn yes() -> bool {
+    true
 }
 
-/// A campaign's present windows.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Layout {
-    /// The critical size that they were planned for.
-    pub planned_size: f64,
-    /// In the order of their targets.
-    pub windows: Vec<Bias>,
-    #[serde(default)]
-    pub fillers: Vec<Bias>,
-    /// What those were placed for.
-    #[serde(default)]
-    pub filling: Filling,
-    /// How often they have been rearranged.
-    pub changes: u32,
+fn default_precision() -> f64 {
+    1.0
 }
 
 /// What the user has fixed of [`Sampling`]. The pilot chooses the rest.
@@ -135,6 +140,15 @@ impl Pinned {
     }
 }
 
+impl Settings {
+    /// These stored settings, with the keys that may change between jobs as `campaign` has them now.
+    pub fn resumed_by(&self, campaign: &CampaignSettings) -> Self {
+        let SystemSettings { pressure, prepare, replicate, .. } = self.system;
+        let system = SystemSettings { pressure, prepare, replicate, ..campaign.system.clone() };
+        Self { system, output: campaign.output.clone(), ..self.clone() }
+    }
+}
+
 impl CampaignSettings {
     /// The unbiased liquid, before the pilot.
     pub fn liquid(&self) -> Settings {
@@ -145,6 +159,18 @@ impl CampaignSettings {
             sampling: self.sampling.with_defaults(),
             output: self.output.clone(),
         }
+    }
+
+    /// A phrase for each way in which a run with `stored` settings cannot be one of this campaign's.
+    pub fn conflicts_with(&self, stored: &Settings) -> Vec<String> {
+        let mut own =
+            Settings { bias: stored.bias, sampling: stored.sampling.clone(), ..self.liquid() };
+        own.system.replicate = stored.system.replicate;
+        own.system.prepare = stored.system.prepare;
+        own.system.pressure = own.system.pressure.or(Some(Pressure::None(NoPressure::None)));
+        own.order = self.order.with_cutoff(self.order.cutoff.unwrap_or(stored.order.cutoff));
+        own.order.threshold = own.order.threshold.or(stored.order.threshold);
+        own.changes_since(stored)
     }
 
     /// A phrase for each key that differs from `before` and must not.
@@ -159,7 +185,10 @@ impl CampaignSettings {
                 "coexistence_pressure",
                 "phases_from",
                 "kinetic_prefactor",
+                "protocol",
                 "fill",
+                "walkers",
+                "small_boxes",
                 "barrier_only",
                 "precision",
                 "core_hours",

@@ -71,7 +71,7 @@ impl Probe {
     }
 }
 
-/// One team's unbroken run of a probe.
+/// One walker's unbroken run of a probe.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Readings {
     pub probe: Probe,
@@ -80,7 +80,6 @@ pub struct Readings {
     /// How often the phase has turned into the other. The run then starts anew.
     pub losses: u32,
     pub acceptance: f64,
-    pub core_hours: f64,
 }
 
 /// The spring on the crystal's size, in a run of both phases with so many `particles`. Softer, and the
@@ -100,7 +99,6 @@ pub struct Released {
     pub is_fine: bool,
     /// Of the nuclei as they were let go.
     pub census: Census,
-    pub core_hours: f64,
 }
 
 impl Released {

@@ -1,6 +1,8 @@
 //! What the sampler needs from dynamics and from its fellow ranks.
 
 mod campaign;
+mod jobs;
+mod layout;
 mod measurements;
 mod settings;
 mod state;
@@ -10,7 +12,9 @@ use std::rc::Rc;
 use crate::error::Result;
 use crate::frame::Vector3;
 use crate::random::Random;
-pub use campaign::{CampaignSettings, ENDLESS, Filling, Goal, Layout, Pinned};
+pub use campaign::{CampaignOptions, CampaignSettings, ENDLESS, Filling, Pinned, Protocol};
+pub use jobs::{Job, Seed, Task};
+pub use layout::{Layout, Run};
 pub use measurements::{Phase, Probe, Reading, Readings, Released, StatePoint, pinning_spring};
 pub use settings::*;
 pub use state::{Particles, State, Tally};

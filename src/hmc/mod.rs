@@ -156,8 +156,10 @@ impl Sampler<'_> {
         let cost = enthalpy / self.dynamics.thermal_energy()
             - (self.particles.independent() + 1) as f64 * log_ratio;
         let allowance = allowance(random) - cost;
-        // The bias cannot fall below zero, so some moves fail whatever the new size is.
-        let accepted = self.team.decide(allowance + self.bias_energy(&chain.clusters) > 0.0) && {
+        // A bias cannot fall below its floor, so some moves fail whatever the new size is.
+        let most_gain =
+            self.bias_energy(&chain.clusters) - self.bias.map_or(0.0, |bias| bias.floor());
+        let accepted = self.team.decide(allowance + most_gain > 0.0) && {
             let clusters = self.measure(&trial)?;
             self.settle(chain, trial, clusters, allowance)
         };

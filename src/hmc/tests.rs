@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::*;
+use crate::bias::Flattening;
 use crate::engine::{Alone, Trial};
 use crate::frame::{Cell, Frame, Vector3, add_scaled, difference, dot};
 use crate::testing::{assert_mean, dynamics, particles, random};
@@ -140,7 +141,19 @@ fn a_rigid_body_counts_once_and_keeps_its_shape() {
 
 #[test]
 fn volume_moves_feel_the_bias() {
-    let bias = Bias { target: 20.0, spring: 0.1 };
+    volume_has_its_exact_mean(Bias::harmonic(20.0, 0.1));
+}
+
+#[test]
+fn volume_moves_feel_a_bias_that_is_negative() {
+    volume_has_its_exact_mean(Bias::flattened(
+        20.0,
+        1.0,
+        Flattening { delta_mu: 0.3, g2: 3.0, g1: 0.0 },
+    ));
+}
+
+fn volume_has_its_exact_mean(bias: Bias) {
     let weight = |volume: f64| volume.powi(5) * (-0.5 * volume - bias.energy(volume.floor())).exp();
     let moment = |power: i32| {
         (0..100_000)
@@ -165,7 +178,7 @@ fn volume_moves_feel_the_bias() {
 #[test]
 fn trajectories_feel_the_bias() {
     // Unbiased, the number of particles on one side is binomial.
-    let bias = Bias { target: 6.0, spring: 0.7 };
+    let bias = Bias::harmonic(6.0, 0.7);
     let weights = [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0]
         .into_iter()
         .zip(0..)

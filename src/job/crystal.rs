@@ -81,6 +81,11 @@ impl Specimen {
         Ok(Self { system, particles, sites, state })
     }
 
+    /// A system of its own, whose molecules `lender` lent.
+    pub fn into_start(self, lender: &Start) -> Result<Start> {
+        lender.like(self.system, self.particles, self.state)
+    }
+
     /// The `block` that this was made from, moved to `state`.
     pub fn block_at(&self, mut block: Crystal, state: &State) -> Crystal {
         block.frame.cell = state.frame.cell;

@@ -1,11 +1,11 @@
-//! Blocks of the liquid and of the vapour, for the transitions that have no `crystal` to plant.
+//! Blocks of the liquid and of the vapour: for the transitions that have no `crystal` to plant, and for small boxes.
 
 use super::Start;
 use super::crystal::{Specimen, model_molecule};
 use crate::bulk;
 use crate::engine::{Dynamics, Particles, State, Team};
 use crate::error::{Result, refuse};
-use crate::frame::Frame;
+use crate::frame::{Cell, Frame, Vector3};
 use crate::lattice::Crystal;
 use crate::ranks::Ranks;
 use crate::transition::Transition;
@@ -28,6 +28,19 @@ pub fn whole(state: &State, particles: &Particles) -> Result<Crystal> {
     let positions = atoms.iter().map(|&atom| state.unwrapped(atom)).collect();
     let types = atoms.iter().map(|&atom| particles.types[atom]).collect();
     Ok(Crystal { frame: Frame { cell: state.frame.cell, positions }, types, atoms_per_molecule })
+}
+
+/// A cube of so many `molecules`, cut out of `liquid` or its periodic copies, at its density.
+pub fn cube(liquid: &State, particles: &Particles, molecules: usize) -> Result<Crystal> {
+    let (block, cell) = (whole(liquid, particles)?, liquid.frame.cell);
+    let edge = (cell.volume() * molecules as f64 / block.molecules().count() as f64).cbrt();
+    let from_centre = |at: Vector3| at.into_iter().fold(0.0, |most, along| along.abs().max(most));
+    let (mut types, mut positions) = (Vec::new(), Vec::new());
+    for (own, offsets) in block.nearest([0.0; 3], molecules, from_centre) {
+        types.extend_from_slice(own);
+        positions.extend(offsets.into_iter().map(|at| at.map(|along| along + 0.5 * edge)));
+    }
+    Ok(Crystal { frame: Frame { cell: Cell::orthogonal([edge; 3]), positions }, types, ..block })
 }
 
 fn spread(start: &Start, volume: f64) -> Result<Crystal> {

@@ -101,6 +101,12 @@ impl Start {
         Ok(start)
     }
 
+    /// Another `system` of this model, on this engine.
+    pub(super) fn like(&self, system: System, particles: Particles, state: State) -> Result<Self> {
+        let (order, native) = (system.order(&particles)?, self.native.clone());
+        Ok(Self { system, particles, state, native, order, ..*self })
+    }
+
     pub fn set_criterion(&mut self, criterion: Criterion) -> Result<()> {
         self.system.settings.order = criterion;
         self.order = self.system.order(&self.particles)?;

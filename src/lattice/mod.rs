@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, refuse};
 use crate::formats::Trajectory;
-use crate::frame::{Cell, Frame, Triangular, Vector3, add_scaled, difference};
+use crate::frame::{Cell, Frame, Triangular, Vector3, add_scaled, centroid, difference};
 use crate::random::Random;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -135,6 +135,34 @@ impl Crystal {
         };
         let types = molecule.types.repeat(frame.positions.len() / atoms_per_molecule);
         Ok(Self { frame, types, atoms_per_molecule })
+    }
+
+    /// The `count` molecules of the endless crystal that are nearest to `center` by `distance`, as seen from there.
+    pub fn nearest(
+        &self,
+        center: Vector3,
+        count: usize,
+        distance: impl Fn(Vector3) -> f64,
+    ) -> Vec<(&[u32], Vec<Vector3>)> {
+        let (cell, per_cell) = (self.frame.cell, self.molecules().count() as f64);
+        // The radius of twice the volume that they need.
+        let radius = (0.5 * (count + 10) as f64 * cell.volume() / per_cell).cbrt();
+        let [a, b, c] = cell.widths().map(|width| (radius / width + 0.5) as i32);
+        let mut found = Vec::new();
+        for (types, positions) in self.molecules() {
+            let middle = centroid(positions.iter().copied());
+            let nearest = cell.nearest_image(difference(middle, center));
+            for shift in
+                (-a..=a).flat_map(|x| (-b..=b).flat_map(move |y| (-c..=c).map(move |z| [x, y, z])))
+            {
+                let at = add_scaled(nearest, 1.0, cell.matrix().times(shift.map(f64::from)));
+                let placed =
+                    positions.iter().map(|&atom| add_scaled(at, 1.0, difference(atom, middle)));
+                found.push((distance(at), types, placed.collect()));
+            }
+        }
+        found.sort_by(|a, b| a.0.total_cmp(&b.0));
+        found.into_iter().take(count).map(|(_, types, positions)| (types, positions)).collect()
     }
 
     /// Copies of `molecule` on an fcc lattice, all turned alike, to start a fluid from.

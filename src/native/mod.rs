@@ -15,6 +15,7 @@ use crate::random::Random;
 use crate::vector::{Level, Real};
 use motion::Motion;
 
+#[derive(Clone)]
 pub struct NativeSystem {
     pub model: Model,
     pub mass: f64,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, refuse};
-use crate::frame::{Frame, dot};
+use crate::frame::{Frame, difference, dot};
 use crate::neighbors::pairs_within;
 use crate::transition::Transition;
 
@@ -17,6 +17,10 @@ const LEAST_MISLABELLED: f64 = 1e-3;
 /// The phases are well apart if neither has more than this share mislabelled.
 const SEPARATE: f64 = 0.05;
 const HISTOGRAM_BINS: usize = 80;
+/// A g(r) that is within this of 1 shows no structure. Bins of so many spacings, about so many particles, resolve it.
+const FAINT: f64 = 0.02;
+const STRUCTURE_BIN: f64 = 0.1;
+const STRUCTURE_CENTRES: usize = 10_000;
 
 /// What a campaign found out about its criterion.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -58,6 +62,35 @@ pub fn pair_correlation(frames: &[Frame]) -> Result<Vec<[f64; 2]>> {
         }
     }
     Ok(points)
+}
+
+/// The distance, in spacings, beyond which the liquid's g(r) stays near 1. `None` if it does not within
+/// half of the box. The frames hold only the particles that count.
+pub fn structure_range(frames: &[Frame]) -> Option<f64> {
+    let first = frames.first()?;
+    let spacing = (first.cell.volume() / first.positions.len() as f64).cbrt();
+    let narrowest = first.cell.widths().into_iter().fold(f64::INFINITY, f64::min);
+    let bins = (0.5 * narrowest / spacing / STRUCTURE_BIN) as usize;
+    let mut correlation = vec![0.0; bins];
+    let each = STRUCTURE_CENTRES.div_ceil(frames.len()).min(first.positions.len());
+    for frame in frames {
+        let share = frame.cell.volume() / (frame.positions.len() * each * frames.len()) as f64;
+        for &centre in frame.positions.iter().step_by(frame.positions.len() / each).take(each) {
+            for &other in &frame.positions {
+                let along = frame.cell.nearest_image(difference(other, centre));
+                let bin = (dot(along, along).sqrt() / spacing / STRUCTURE_BIN) as usize;
+                correlation.get_mut(bin).into_iter().for_each(|value| *value += share);
+            }
+        }
+    }
+    let shell = |bin: usize| {
+        let [inner, outer] = [bin, bin + 1].map(|edge| edge as f64 * STRUCTURE_BIN * spacing);
+        4.0 / 3.0 * std::f64::consts::PI * (outer.powi(3) - inner.powi(3))
+    };
+    let last = (0..bins).rfind(|&bin| (correlation[bin] / shell(bin) - 1.0).abs() > FAINT)?;
+    // Its peaks and troughs are half a spacing apart, so a shorter calm proves nothing.
+    let range = (last + 1) as f64 * STRUCTURE_BIN;
+    (range + 0.5 <= bins as f64 * STRUCTURE_BIN).then_some(range)
 }
 
 /// Of g(r), after its first peak.

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Findings, Nucleus};
-use crate::analysis::{Committor, ENOUGH_SAMPLES, Fate, Fit};
+use crate::analysis::{Committor, Fate, Fit, Standard, WindowReport};
 use crate::engine::{CampaignSettings, EngineChoice, Integrator, Settings};
 use crate::lattice::{CrystalChoice, Lattice};
 use crate::order::{Criterion, Method};
@@ -39,10 +39,8 @@ impl SeedingResult {
 
 pub struct Account<'a> {
     pub settings: &'a CampaignSettings,
-    /// One of the runs', with the pilot's choices.
+    /// The parent phase's, with the pilot's choices.
     pub resolved: &'a Settings,
-
-    pub particles: usize,
     pub engine: EngineChoice,
     pub lammps_version: i32,
     pub seeding: Option<&'a SeedingResult>,
@@ -101,23 +99,17 @@ fn definition(order: &Criterion, length: &str) -> String {
 impl Account<'_> {
     /// Whether each check holds, and what it found.
     pub(super) fn checks(&self, fit: &Fit) -> Vec<(bool, String)> {
-        let (error, precision) =
-            (fit.barrier_error.unwrap_or(f64::INFINITY), self.settings.campaign.precision);
-        let fewest =
-            fit.windows.iter().map(|window| window.effective_samples).fold(f64::INFINITY, f64::min);
+        let precision = self.settings.campaign.precision;
         let largest = fit.windows.iter().map(|window| window.mean_size).fold(0.0, f64::max);
         let is_exact = self.resolved.sampling.integrator == Integrator::Nve;
         let mut checks = vec![
-            (
-                error <= precision,
-                format!("The standard error is {error:.2} kT, and the aim was {precision} kT."),
-            ),
-            (
-                fewest >= ENOUGH_SAMPLES,
-                format!(
-                    "The poorest window has {fewest:.0} independent samples. The error bar needs {ENOUGH_SAMPLES}."
+            match fit.barrier_error {
+                Some(error) => (
+                    error <= precision,
+                    format!("The standard error is {error:.2} kT, and the aim was {precision} kT."),
                 ),
-            ),
+                None => (false, "The data cannot support an interval yet.".into()),
+            },
             (
                 fit.critical_size <= 1.7 * largest,
                 format!(
@@ -135,6 +127,16 @@ impl Account<'_> {
                 .into(),
             ),
         ];
+        let shortfall = |window: &&WindowReport| window.shortfall(Standard::of(window.bias)[1]);
+        let poorest = fit.runs().into_iter().max_by(|a, b| shortfall(a).total_cmp(&shortfall(b)));
+        checks.extend(poorest.map(|window| {
+            let ([_, needed], r_hat) = (Standard::of(window.bias), window.r_hat.unwrap_or(f64::NAN));
+            let found = format!(
+                "The poorest window has {:.0} effective samples and an R-hat of {r_hat:.2}. The error bar needs {} and at most {}.",
+                window.independent_samples(), needed.effective_samples, needed.r_hat
+            );
+            (shortfall(&window) <= 1.0, found)
+        }));
         checks.extend(fit.goodness_of_fit.map(|chance| (chance >= 1e-3, format!("Chance alone leaves the windows this far from one curve with probability {chance:.3}."))));
         checks.extend(fit.model_free.as_ref().zip(fit.barrier).map(|(found, barrier)| {
             let [low, high] = found.barrier_interval;
@@ -148,7 +150,7 @@ impl Account<'_> {
         }));
         checks.extend(self.seeding.map(|seeding| {
             let ([low, high], [fit_low, fit_high]) =
-                (seeding.critical_size_interval, fit.critical_size_interval);
+                (seeding.critical_size_interval, fit.critical_size_range);
             (
                 low <= fit_high && fit_low <= high,
                 format!("Independently of the windows, {}.", seeding.describe()),
@@ -163,7 +165,7 @@ impl Account<'_> {
         let stages: Vec<_> =
             stages.map(|(purpose, hours)| format!("{} {purpose}", core_time(*hours))).collect();
         format!(
-            "{} in all: {}. Ranks were idle for {:.1}% of that.",
+            "The ranks were held for {}: {}. They were idle for {:.1}% of that.",
             core_time(all),
             stages.join(", "),
             100.0 * self.idle_fraction
@@ -205,7 +207,7 @@ impl Account<'_> {
             (order.cutoff.is_none(), "The cutoff is the first minimum of the liquid's g(r).".into()),
             (order.lacks_threshold(), format!("The threshold mislabels equal shares of the bulk phases, and at least 0.1% of the {parent}.")),
             (!goal.gives_driving_force(), format!("The driving force was integrated over both bulk phases from {start}.")),
-            (!fit.fillers.is_empty(), format!("{} further window(s) overlapped the others, and MBAR (Shirts and Chodera, doi:10.1063/1.2978177) carried the {parent}'s counts up to that size.", fit.fillers.len())),
+            (!fit.fillers.is_empty() && !fit.spans_top, format!("{} further window(s) overlapped the others, and MBAR (Shirts and Chodera, doi:10.1063/1.2978177) carried the {parent}'s counts up to that size.", fit.fillers.len())),
             (
                 findings.rate.as_ref().is_some_and(|rate| rate.attachment_rate.is_some()),
                 "The attachment rate is half the slope of the size's mean squared change in unbiased molecular dynamics at the top (Auer and Frenkel, doi:10.1063/1.1638740).".into(),
@@ -253,22 +255,43 @@ impl Account<'_> {
         } else {
             "velocity Verlet".into()
         };
-        let list = |value: fn(&crate::analysis::WindowReport) -> f64| {
-            fit.windows
-                .iter()
-                .map(|window| value(window).to_string())
-                .collect::<Vec<_>>()
-                .join(", ")
+        let runs = if fit.spans_top { fit.runs() } else { fit.windows.iter().collect() };
+        let list = |value: fn(&WindowReport) -> f64| {
+            runs.iter().map(|window| value(window).to_string()).collect::<Vec<_>>().join(", ")
+        };
+        let (targets, boxes) = (
+            list(|window| window.bias.target),
+            list(|window| window.particles.unwrap_or(0) as f64),
+        );
+        let biases = if runs.iter().any(|window| window.bias.flatten.is_some()) {
+            let widths = list(|window| crate::units::rounded(window.bias.width(), 2));
+            format!(
+                "biases that cancel a guess of the free energy and leave Gaussians in n^(2/3), about sizes of {targets} and with widths of {widths}"
+            )
+        } else {
+            format!(
+                "harmonic biases at {targets}, with springs of {} kT",
+                list(|window| window.bias.spring)
+            )
+        };
+        let glue = if fit.spans_top {
+            format!(
+                "raised to meet, at the top, the free energy that MBAR (Shirts and Chodera, doi:10.1063/1.2978177) carries up from the {parent}'s clusters"
+            )
+        } else {
+            format!(
+                "joined to the {parent}'s cluster counts at size {}",
+                fit.glue_size.unwrap_or(0)
+            )
         };
         format!(
-            "The nucleation barrier of {} particles at {} {} and {state} was found by variational umbrella seeding (Gispen, Espinosa, Sanz, Vega and Dijkstra, \
+            "The nucleation barrier at {} {} and {state} was found by variational umbrella seeding (Gispen, Espinosa, Sanz, Vega and Dijkstra, \
              doi:10.1063/5.0204540), with vus-lammps {}. Forces came from {}LAMMPS {} (Thompson and others, doi:10.1016/j.cpc.2021.108171). \
              {} \
-             Starting from {}, its size was held by harmonic biases at {}, with springs of {} kT. \
-             These windows and the unbiased {parent} were sampled by {scheme}; each trajectory had {} steps of {} {}, with {integrator}. \
-             An adjusted classical nucleation theory with {driving} was fitted by maximum likelihood, and joined to the {parent}'s cluster counts at size {}. \
-             Errors come from the autocorrelation of each series (Geyer, doi:10.1214/ss/1177011137), and are statistical only.{}",
-            self.particles,
+             Starting from {}, its size was held by {biases}, in boxes of {boxes} particles. \
+             These windows and the unbiased {parent} were sampled by {scheme}; in the deck's box, a trajectory had {} steps of {} {}, with {integrator}. \
+             An adjusted classical nucleation theory with {driving} was fitted by maximum likelihood, and {glue}. \
+             Errors come from the autocorrelation of each series (Geyer, doi:10.1214/ss/1177011137) and the scatter of {} independent walkers for each bias, and are statistical only.{}",
             system.temperature,
             names.temperature,
             env!("CARGO_PKG_VERSION"),
@@ -276,12 +299,10 @@ impl Account<'_> {
             self.lammps_version,
             definition(order, names.length),
             self.nuclei(),
-            list(|window| window.target),
-            list(|window| window.spring),
             sampling.steps,
             sampling.timestep.unwrap_or_default(),
             names.time,
-            fit.glue_size.unwrap_or(0),
+            runs.first().map_or(0, |window| window.walkers),
             self.further_methods(fit),
         )
     }
@@ -289,7 +310,7 @@ impl Account<'_> {
     /// Every setting, with the pilot's choices, as a campaign's file.
     pub(super) fn settings_as_toml(&self) -> String {
         let settings = CampaignSettings {
-            system: self.resolved.system.clone(),
+            system: self.settings.system.clone(),
             order: self.resolved.order.with_cutoff(Some(self.resolved.order.cutoff)),
             sampling: self.settings.sampling.with(&self.resolved.sampling),
             ..self.settings.clone()

@@ -101,7 +101,10 @@ pub fn barrier(fit: &Fit) -> Result<String> {
             move |(x, y)| PathElement::new([(x, y), (x + 20, y)], color.stroke_width(2))
         };
         let dot = |color: RGBColor| move |(x, y)| Circle::new((x + 10, y), 3, color.filled());
-        chart.draw_series([Polygon::new(band, BLACK.mix(0.12))])?.label("95% band").legend(swatch);
+        if fit.critical_size_interval.is_some() {
+            let band = Polygon::new(band, BLACK.mix(0.12));
+            chart.draw_series([band])?.label("95% band").legend(swatch);
+        }
         chart
             .draw_series(DashedLineSeries::new(
                 curve(|point| point.classical),
@@ -116,7 +119,7 @@ pub fn barrier(fit: &Fit) -> Result<String> {
             .label("aCNT fit")
             .legend(stroke(BLACK));
         let windows = fit.windows.iter().zip(COLORS.iter().cycle()).map(|(window, &color)| {
-            (format!("target {:.0}", window.target), &window.segment, color)
+            (format!("target {:.0}", window.bias.target), &window.segment, color)
         });
         for (index, (label, points, color)) in [(fit.terms.parent.into(), &fit.parent_points, GREY)]
             .into_iter()

@@ -65,14 +65,14 @@ impl Findings {
             ));
         }
         if let Some(rate) = &self.rate {
-            let ([low, high], flag) = (
-                rate.log10_rate_interval,
+            let (interval, flag) = (
+                super::interval(rate.log10_rate_interval),
                 if rate.rate_provisional { "  PROVISIONAL" } else { "" },
             );
             rows.push((
                 "Rate",
                 format!(
-                    "log10 J = {:.1}  (95%: {low:.1} to {high:.1}), in {}{flag}",
+                    "log10 J = {:.1}  {interval}, in {}{flag}",
                     rate.log10_rate, rate.rate_unit
                 ),
             ));

@@ -5,6 +5,7 @@ mod figures;
 mod findings;
 mod nucleus;
 mod page;
+mod progress;
 pub mod trend;
 
 use std::fmt::Write;
@@ -15,7 +16,12 @@ use crate::units::rounded;
 pub use account::{Account, SeedingResult, core_time};
 pub use findings::Findings;
 pub use nucleus::Nucleus;
-pub use page::page;
+pub use page::{page, page_without_fit};
+pub use progress::Progress;
+
+fn interval(ends: Option<[f64; 2]>) -> String {
+    ends.map_or("(no interval yet)".into(), |[low, high]| format!("(95%: {low:.1} to {high:.1})"))
+}
 
 /// The answer, as labels and values.
 fn results(fit: &Fit, findings: Option<&Findings>) -> Vec<(&'static str, String)> {
@@ -26,16 +32,19 @@ fn results(fit: &Fit, findings: Option<&Findings>) -> Vec<(&'static str, String)
                 "{barrier:.digits$} ± {error:.digits$} kT  (95%: {low:.digits$} to {high:.digits$})"
             )
         }
+        (Some(barrier), ..) => format!("about {barrier:.0} kT  {}", interval(None)),
         _ => format!("unknown without the {}", fit.terms.parent),
     };
-    let [low, high] = fit.critical_size_interval;
     let g0 = fit
         .g0
         .zip(fit.glue_size)
         .map_or(String::new(), |(g0, size)| format!(", g0 = {g0:.3}, glued at size {size}"));
     let mut rows = vec![
         ("Barrier", barrier + if fit.provisional { "  PROVISIONAL" } else { "" }),
-        ("Critical size", format!("{:.1}  (95%: {low:.1} to {high:.1})", fit.critical_size)),
+        (
+            "Critical size",
+            format!("{:.1}  {}", fit.critical_size, interval(fit.critical_size_interval)),
+        ),
     ];
     rows.extend(findings.into_iter().flat_map(|findings| findings.results(fit)));
     let error = Some(fit.delta_mu_error)
@@ -57,9 +66,8 @@ fn results(fit: &Fit, findings: Option<&Findings>) -> Vec<(&'static str, String)
         ),
     ]);
     rows.extend(fit.goodness_of_fit.map(|chance| ("Goodness", format!("p = {chance:.3}"))));
-    let glued = fit
-        .barrier_by_glue_size
-        .iter()
+    // That trend shows a fault of aCNT in a gap, and there is none if the runs span the barrier.
+    let glued = (fit.barrier_by_glue_size.iter().filter(|_| !fit.spans_top))
         .map(|glued| format!("{:.1} at {}", glued.barrier, glued.size));
     let glued: Vec<String> =
         glued.step_by(fit.barrier_by_glue_size.len().div_ceil(6).max(1)).collect();
@@ -72,25 +80,37 @@ fn results(fit: &Fit, findings: Option<&Findings>) -> Vec<(&'static str, String)
 
 /// A header, and a row for each window and for the liquid.
 fn window_rows(fit: &Fit) -> Vec<Vec<String>> {
-    let header =
-        ["window", "target", "spring", "samples", "dropped", "effective", "mean size", "error/kT"]
-            .map(String::from)
-            .to_vec();
-    let error = |part: Option<f64>| part.map_or(String::new(), |part| format!("{part:.2}"));
-    let windows = fit.windows.iter().chain(&fit.fillers).map(|window| {
+    let header = [
+        "window",
+        "target",
+        "spring",
+        "samples",
+        "dropped",
+        "effective",
+        "R-hat",
+        "mean size",
+        "error/kT",
+    ]
+    .map(String::from)
+    .to_vec();
+    let two_digits = |part: Option<f64>| part.map_or(String::new(), |part| format!("{part:.2}"));
+    let windows = fit.runs().into_iter().map(|window| {
         vec![
             window.name.clone(),
-            format!("{:.1}", window.target),
-            format!("{:.4}", window.spring),
+            format!("{:.1}", window.bias.target),
+            format!("{:.4}", window.bias.spring),
             format!("{:.0}", window.samples),
             format!("{:.0}%", 100.0 * window.discarded_fraction),
             format!("{:.0}", window.effective_samples),
+            two_digits(window.r_hat),
             format!("{:.1} ± {:.1}", window.mean_size, window.mean_size_error),
-            error(window.barrier_error),
+            two_digits(window.barrier_error),
         ]
     });
     let liquid = fit.glue_error.map(|part| {
-        [fit.terms.parent, "", "", "", "", "", "", &error(Some(part))].map(String::from).to_vec()
+        [fit.terms.parent, "", "", "", "", "", "", "", &two_digits(Some(part))]
+            .map(String::from)
+            .to_vec()
     });
     [header].into_iter().chain(windows).chain(liquid).collect()
 }
@@ -126,15 +146,10 @@ pub fn profile_csv(fit: &Fit) -> String {
     let mut text = "size,free_energy,low,high,cnt\n".to_owned();
     for point in &fit.profile {
         let (energy, margin) = (point.free_energy, point.margin);
-        writeln!(
-            text,
-            "{},{energy:.6},{:.6},{:.6},{:.6}",
-            point.size,
-            energy - margin,
-            energy + margin,
-            point.classical
-        )
-        .unwrap_or_default();
+        let band = (fit.critical_size_interval)
+            .map_or(",".into(), |_| format!("{:.6},{:.6}", energy - margin, energy + margin));
+        writeln!(text, "{},{energy:.6},{band},{:.6}", point.size, point.classical)
+            .unwrap_or_default();
     }
     text
 }
@@ -154,7 +169,7 @@ fn csv<'a, const COUNT: usize>(
 
 /// The names and contents of a report's figures, and of their numbers.
 pub fn figure_files(fit: &Fit, account: &Account) -> Result<Vec<(&'static str, String)>> {
-    let windows = || fit.windows.iter().map(|window| (window.target.to_string(), window));
+    let windows = || fit.windows.iter().map(|window| (window.bias.target.to_string(), window));
     let points = [("liquid".into(), &fit.parent_points), ("mbar".into(), &fit.model_free_points)]
         .into_iter()
         .chain(windows().map(|(target, window)| (target, &window.segment)));

@@ -93,6 +93,13 @@ pub fn page(fit: &Fit, account: Option<&Account>) -> Result<String> {
     Ok(document("Nucleation barrier", &body))
 }
 
+/// For a campaign that has paused before it had an estimate.
+pub fn page_without_fit(paragraphs: &[String]) -> String {
+    let body: String =
+        paragraphs.iter().map(|text| format!("<p>{}</p>\n", escaped(text))).collect();
+    document("Nucleation barrier", &format!("<p>There is no barrier yet.</p>\n{body}"))
+}
+
 pub fn warning_list(warnings: &[String]) -> String {
     let items: String =
         warnings.iter().map(|warning| format!("<li>{}</li>\n", escaped(warning))).collect();

@@ -110,10 +110,9 @@ impl Barriers {
     fn add_campaign(&mut self, path: &Path, defaults: &TableDefaults) -> Result<bool> {
         let (result, name): (CampaignResult, _) = (read_versioned(path)?, path.display());
         let positive = |value: Option<f64>| value.filter(|value| *value > 0.0);
-        let [Some(temperature), Some(value), Some(error), Some(delta_mu), Some(solid_density)] = [
+        let [Some(temperature), Some(value), Some(delta_mu), Some(solid_density)] = [
             result.temperature,
             result.barrier,
-            result.barrier_error,
             result.delta_mu,
             result.nucleus_density.or(result.solid_density),
         ]
@@ -143,7 +142,7 @@ impl Barriers {
         self.points.push(Barrier {
             temperature,
             pressure: result.pressure,
-            barrier: Estimate { value, error },
+            barrier: Estimate { value, error: positive(result.barrier_error).unwrap_or(0.0) },
             delta_mu,
             solid_density,
             log10_prefactor: defaults

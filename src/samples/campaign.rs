@@ -1,70 +1,71 @@
 //! All that a campaign has sampled so far. It may be running.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Collector, read_run};
+use super::{Collector, Touches, read_run};
 use crate::analysis::Data;
+use crate::engine::{Layout, Run};
 use crate::error::Result;
-use crate::store::campaign::{Ledger, run_name};
 use crate::store::walker_directories;
+
+#[derive(Debug, Clone)]
+pub struct RunProgress {
+    pub run: Run,
+    /// Of each walker that has started, by its index.
+    pub cycles: BTreeMap<usize, u64>,
+    pub touches: Touches,
+}
+
+impl RunProgress {
+    pub fn total(&self) -> f64 {
+        self.cycles.values().sum::<u64>() as f64
+    }
+}
 
 #[derive(Default)]
 pub struct Survey {
-    /// In the order of [`Ledger::runs`].
-    pub cycles: Vec<f64>,
-    /// The largest share of a run's cycles in which the nucleus touched its own image.
-    pub touching_share: f64,
-    /// The liquid's mean.
-    pub volume: f64,
-    /// `None` until the liquid and every window are past their warm-up.
+    /// In the order of [`Layout::runs`].
+    pub runs: Vec<RunProgress>,
+    /// The parent phase's counted particles in a unit of volume.
+    pub parent_density: f64,
+    /// `None` until the parent phase and some window are past their warm-up.
     pub data: Option<Data>,
-    /// Of those cycles.
-    core_hours: f64,
-}
-
-impl Survey {
-    /// The cost of bringing each run to its `wanted` cycles, at the pace so far.
-    pub fn core_hours_left(&self, wanted: &[f64]) -> f64 {
-        let missing =
-            wanted.iter().zip(&self.cycles).map(|(wanted, done)| (wanted - done).max(0.0));
-        missing.sum::<f64>() * self.core_hours / self.cycles.iter().sum::<f64>().max(1.0)
-    }
+    /// Used by those runs.
+    pub core_hours: f64,
 }
 
 /// The directories of the runs that count, and have started. Windows that were moved away do not count.
-pub fn campaign_runs(directory: &Path, ledger: &Ledger) -> Vec<PathBuf> {
-    let runs = ledger.runs().into_iter().map(|bias| directory.join(run_name(bias)));
+pub fn campaign_runs(directory: &Path, layout: &Layout) -> Vec<PathBuf> {
+    let runs = layout.runs().map(|run| directory.join(&run.name));
     runs.filter(|run| !walker_directories(run).is_empty()).collect()
 }
 
-pub fn survey(directory: &Path, ledger: &Ledger) -> Result<Survey> {
-    let (mut survey, mut collector) =
-        (Survey::default(), Some(Collector::default()).filter(|_| !ledger.runs().is_empty()));
-    for (index, name) in ledger.runs().into_iter().map(run_name).enumerate() {
-        let is_filler = index > ledger.layout.windows.len();
-        let path = directory.join(&name);
-        let run = (!walker_directories(&path).is_empty()).then(|| read_run(&path)).transpose()?;
-        let cycles = run.as_ref().map_or(0, |run| run.cycles.iter().sum()) as f64;
-        survey.cycles.push(cycles);
-        survey.core_hours += run
-            .iter()
-            .flat_map(|run| &run.summaries)
-            .map(|summary| summary.core_hours)
-            .sum::<f64>();
-        if let (0, Some(liquid)) = (index, &run) {
-            survey.volume = liquid.volume / cycles;
-        }
-        if let Some(run) = &run {
-            survey.touching_share = survey.touching_share.max(run.touching_share());
-        }
-        match (run.filter(|run| run.has_samples()), &mut collector) {
-            (Some(mut run), Some(collector)) => {
-                run.name = name;
-                run.add_to(collector, is_filler)?;
+pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
+    let (mut survey, mut collector) = (Survey::default(), Collector::default());
+    for run in layout.runs() {
+        let path = directory.join(&run.name);
+        let mut progress =
+            RunProgress { run: run.clone(), cycles: BTreeMap::new(), touches: Touches::default() };
+        if !walker_directories(&path).is_empty() {
+            let mut found = read_run(&path)?;
+            progress.cycles = found.indices.iter().copied().zip(found.cycles.clone()).collect();
+            progress.touches = found.touches;
+            survey.core_hours += found.summaries.iter().map(|own| own.core_hours).sum::<f64>();
+            if run.bias.is_none() {
+                survey.parent_density =
+                    found.summaries[0].particles as f64 * progress.total() / found.volume;
             }
-            _ if is_filler => {}
-            _ => collector = None,
+            if found.has_samples() {
+                found.name.clone_from(&run.name);
+                found.add_to(&mut collector, layout.fillers.contains(run))?;
+            }
         }
+        survey.runs.push(progress);
     }
-    Ok(Survey { data: collector.map(Collector::finish), ..survey })
+    let data = collector.finish();
+    Ok(Survey {
+        data: (data.parent.is_some() && !data.windows.is_empty()).then_some(data),
+        ..survey
+    })
 }

@@ -12,10 +12,10 @@ use std::path::{Path, PathBuf};
 use crate::analysis::{Count, CountSeries, Data, ParentData, Sizes, Warnings, WindowData};
 use crate::bias::Bias;
 use crate::error::{Error, Result, refuse};
-use crate::store::campaign::{Ledger, is_campaign};
+use crate::store::campaign::{CampaignState, is_campaign};
 use crate::store::{SUMMARY, walker_directories};
-pub use campaign::{Survey, campaign_runs, survey};
-pub use runs::{read_run, touches_often};
+pub use campaign::{RunProgress, Survey, campaign_runs, survey};
+pub use runs::{Touches, read_run};
 pub use script::CUMULATIVE_PREFIX;
 #[cfg(fuzzing)]
 pub use script::bias_in;
@@ -32,7 +32,7 @@ pub fn is_own_run(directory: &Path) -> bool {
 pub fn find_runs(directory: &Path) -> Result<Vec<PathBuf>> {
     fn search(directory: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
         if is_campaign(directory) {
-            found.extend(campaign_runs(directory, &Ledger::read(directory)?));
+            found.extend(campaign_runs(directory, &CampaignState::read(directory)?.layout));
             return Ok(());
         } else if is_own_run(directory) || script::is_run(directory) {
             found.push(directory.into());
@@ -69,21 +69,21 @@ pub struct Collector {
     fillers: Vec<WindowData>,
     /// The largest cluster in each chain of our own unbiased runs.
     unbiased: Vec<Vec<f64>>,
-    /// The numbers of particles in our own runs; 0 stands for another program's.
+    /// The numbers of particles in those.
     particles: BTreeSet<usize>,
     pub warnings: Warnings,
 }
 
 impl Collector {
-    /// Series with one bias become the chains of one window.
+    /// Series with one bias and box become the chains of one window.
     pub fn add_window(&mut self, window: WindowData) -> Result<()> {
-        let WindowData { name, bias, sizes } = window;
+        let WindowData { name, bias, sizes, particles } = window;
         let Sizes::Chains { chains, discard } = sizes else {
-            self.windows.push(WindowData { name, bias, sizes });
+            self.windows.push(WindowData { name, bias, sizes, particles });
             return Ok(());
         };
         let is_twin = |other: &WindowData| {
-            other.bias == bias
+            (other.bias, other.particles) == (bias, particles)
                 && matches!(other.sizes, Sizes::Chains { discard: theirs, .. } if theirs == discard)
         };
         let at = self.windows.iter().position(is_twin).unwrap_or(self.windows.len());
@@ -92,6 +92,7 @@ impl Collector {
                 name: name.clone(),
                 bias,
                 sizes: Sizes::Chains { chains: Vec::new(), discard },
+                particles,
             });
         }
         if let WindowData { name: first, sizes: Sizes::Chains { chains: known, .. }, .. } =
@@ -134,20 +135,12 @@ impl Collector {
             Some(ParentData::Histogram(self.histogram))
         };
         // The largest cluster's distribution depends on the size of the box.
-        let particles = self
-            .particles
-            .first()
-            .filter(|_| self.particles.len() == 1 && !self.unbiased.is_empty());
-        let unbiased = particles.map(|&particles| {
-            let sizes = Sizes::Chains { chains: self.unbiased, discard: None };
-            (
-                WindowData {
-                    name: "the liquid".into(),
-                    bias: Bias { target: 0.0, spring: 0.0 },
-                    sizes,
-                },
-                particles as f64,
-            )
+        let particles = self.particles.first().filter(|_| self.particles.len() == 1);
+        let unbiased = particles.map(|&particles| WindowData {
+            name: "the liquid".into(),
+            bias: Bias::NONE,
+            sizes: Sizes::Chains { chains: self.unbiased, discard: None },
+            particles: Some(particles),
         });
         Data {
             windows: self.windows,
@@ -167,9 +160,10 @@ fn repeats(a: &[f64], b: &[f64]) -> bool {
 }
 
 /// Whether the run is in a campaign, and fills a gap there.
-fn is_filler(run: &Path, bias: Option<Bias>) -> Result<bool> {
-    let ledger = run.parent().filter(|above| is_campaign(above)).map(Ledger::read).transpose()?;
-    Ok(ledger.zip(bias).is_some_and(|(ledger, bias)| ledger.layout.fillers.contains(&bias)))
+fn is_filler(run: &Path) -> Result<bool> {
+    let state =
+        run.parent().filter(|above| is_campaign(above)).map(CampaignState::read).transpose()?;
+    Ok(state.is_some_and(|state| state.layout.fillers.iter().any(|own| run.ends_with(&own.name))))
 }
 
 pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
@@ -190,12 +184,11 @@ pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
             let (name, summary) =
                 first.get_or_insert_with(|| (run.name.clone(), run.summaries[0].clone()));
             run.check_against(name, summary, &mut collector.warnings)?;
-            let is_filler = is_filler(&directory, run.summaries[0].settings.bias)?;
+            let is_filler = is_filler(&directory)?;
             if run.has_samples() || !is_filler {
                 run.add_to(&mut collector, is_filler)?;
             }
         } else {
-            collector.particles.insert(0);
             script::add_run(&directory, &mut collector)?;
         }
     }

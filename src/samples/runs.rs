@@ -4,18 +4,37 @@ use std::path::Path;
 
 use super::Collector;
 use crate::analysis::{Count, CountSeries, ParentData, Sizes, Warnings, WindowData};
+use crate::bias::Bias;
 use crate::error::{Result, refuse};
 use crate::formats::Table;
-use crate::store::{CLUSTER_SERIES, SERIES, SUMMARY, Summary, walker_directories};
+use crate::store::{CLUSTER_SERIES, SERIES, SUMMARY, Summary, walker_directory, walker_indices};
 
 /// Sound windows of mW water and of a vapour have at most 1.04 for this ratio of their mean sizes.
 const HIDING: f64 = 1.15;
 /// One touch of the image in a thousand cycles moves no average by as much as its error.
 const RARE_TOUCHING: f64 = 0.001;
+/// Fewer spells than this are accidents, however long the chain stuck in them.
+const FEW_SPELLS: u64 = 4;
 
-/// Whether touches of the image in this share of a run's cycles make a result provisional.
-pub fn touches_often(share: f64) -> bool {
-    share > RARE_TOUCHING
+/// How often a run's nucleus has touched its own periodic image.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Touches {
+    pub cycles: u64,
+    /// The unbroken stretches of those.
+    pub spells: u64,
+    /// All the run's cycles.
+    pub out_of: u64,
+}
+
+impl Touches {
+    pub fn share(&self) -> f64 {
+        self.cycles as f64 / self.out_of.max(1) as f64
+    }
+
+    /// Whether the box is too small. A nucleus that hardly ever lets go of its image has few spells too.
+    pub fn are_many(&self) -> bool {
+        self.share() > RARE_TOUCHING && (self.spells >= FEW_SPELLS || self.share() > 0.1)
+    }
 }
 
 /// A window and all its walkers.
@@ -23,11 +42,12 @@ pub struct Run {
     pub name: String,
     /// One for each walker; never empty.
     pub summaries: Vec<Summary>,
-    /// For each walker, the cycles that its series holds now.
+    /// For each walker, its index and the cycles that its series holds now.
+    pub indices: Vec<usize>,
     pub cycles: Vec<u64>,
     pub accepted: u64,
     pub last_size: Option<f64>,
-    touching: u64,
+    pub touches: Touches,
     /// The sums of the sizes, and of those at the trajectories' ends.
     size_sums: [f64; 2],
     /// Summed over the cycles.
@@ -48,17 +68,22 @@ pub fn read_run(directory: &Path) -> Result<Run> {
     let mut run = Run {
         name: directory.display().to_string(),
         summaries: Vec::new(),
+        indices: Vec::new(),
         cycles: Vec::new(),
         accepted: 0,
         last_size: None,
-        touching: 0,
+        touches: Touches::default(),
         size_sums: [0.0; 2],
         volume: 0.0,
         sizes: Vec::new(),
         counts: Vec::new(),
     };
-    for walker in walker_directories(directory) {
-        run.read_walker(&walker)?;
+    for index in walker_indices(directory) {
+        let walker = walker_directory(directory, index);
+        if walker.join(SUMMARY).is_file() {
+            run.read_walker(&walker)?;
+            run.indices.push(index);
+        }
     }
     if run.summaries.is_empty() {
         refuse!("{} has no {SUMMARY}", run.name);
@@ -69,7 +94,7 @@ pub fn read_run(directory: &Path) -> Result<Run> {
 impl Run {
     fn read_walker(&mut self, directory: &Path) -> Result<()> {
         let summary = Summary::read(directory)?;
-        let (mut sizes, mut energies) = (Vec::new(), Vec::new());
+        let (mut sizes, mut energies, mut was_touching) = (Vec::new(), Vec::new(), false);
         // The summary appears an instant before the series does.
         if summary.cycles > 0
             || std::fs::metadata(directory.join(SERIES)).is_ok_and(|file| file.len() > 0)
@@ -98,7 +123,10 @@ impl Run {
                 sizes.push(size);
                 energies.extend(summary.settings.bias.is_none().then_some(energy));
                 self.accepted += accepted as u64;
-                self.touching += touches as u64;
+                self.touches.cycles += touches as u64;
+                self.touches.spells += u64::from(touches > 0.0 && !was_touching);
+                self.touches.out_of += 1;
+                was_touching = touches > 0.0;
                 self.volume += volume;
                 self.size_sums = [self.size_sums[0] + size, self.size_sums[1] + trial];
             }
@@ -132,14 +160,12 @@ impl Run {
 
     /// The sizes as a window. An unbiased run has a spring of zero.
     pub fn window(&self) -> WindowData {
-        let bias = self.summaries[0]
-            .settings
-            .bias
-            .unwrap_or(crate::bias::Bias { target: 0.0, spring: 0.0 });
+        let bias = self.summaries[0].settings.bias.unwrap_or(Bias::NONE);
         WindowData {
             name: self.name.clone(),
             bias,
             sizes: Sizes::Chains { chains: self.sizes.clone(), discard: None },
+            particles: Some(self.summaries[0].particles),
         }
     }
 
@@ -180,7 +206,7 @@ impl Run {
             .flat_map(|summary| &summary.warnings)
             .filter(|warning| !warning.contains("periodic image"));
         let total: u64 = self.cycles.iter().sum();
-        let touching = (self.touching > 0).then(|| format!("the nucleus touched its own periodic image in {} of {total} cycles: use a larger box", self.touching));
+        let touching = (self.touches.cycles > 0).then(|| format!("the nucleus touched its own periodic image in {} of {total} cycles: use a larger box", self.touches.cycles));
         let [kept, tried] = self.size_sums.map(|sum| sum / total as f64);
         let is_hiding = self.summaries[0].settings.bias.is_some()
             && total >= 200
@@ -194,16 +220,10 @@ impl Run {
             .collect()
     }
 
-    /// The share of the cycles in which the nucleus touched its own image.
-    pub fn touching_share(&self) -> f64 {
-        self.touching as f64 / self.cycles.iter().sum::<u64>().max(1) as f64
-    }
-
     /// A filler enters only the model-free profile.
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.warnings.terms = self.summaries[0].settings.order.transition().terms();
-        collector.particles.extend(self.summaries.iter().map(|summary| summary.particles));
-        let is_rare = !touches_often(self.touching_share());
+        let is_rare = !self.touches.are_many();
         for warning in self.warnings() {
             if is_rare && warning.contains("periodic image") {
                 collector.warnings.note(warning)
@@ -227,8 +247,10 @@ impl Run {
                 name: self.name,
                 bias,
                 sizes: Sizes::Chains { chains: self.sizes, discard: None },
+                particles: Some(self.summaries[0].particles),
             }),
             None => {
+                collector.particles.insert(self.summaries[0].particles);
                 collector.unbiased.append(&mut self.sizes);
                 collector.add_parent(&self.name, ParentData::Series(self.counts))
             }
@@ -268,11 +290,16 @@ mod tests {
     #[test]
     fn a_rare_touch_of_the_image_is_told_but_only_more_make_a_result_provisional() {
         let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1/lammps");
-        for (touching, is_told, is_serious) in
-            [(0, false, false), (2, true, false), (3, true, true)]
-        {
-            let (cycles, sizes) = (vec![2000], vec![vec![3.0; 2000]]);
-            let run = Run { touching, cycles, sizes, ..read_run(&stored).unwrap() };
+        for (cycles, spells, is_told, is_serious) in [
+            (0, 0, false, false),
+            (4, 4, true, false),
+            (5, 5, true, true),
+            (60, 1, true, false),
+            (600, 1, true, true),
+        ] {
+            let touches = Touches { cycles, spells, out_of: 4000 };
+            let (cycles, sizes) = (vec![4000], vec![vec![3.0; 4000]]);
+            let run = Run { touches, cycles, sizes, ..read_run(&stored).unwrap() };
             let mut collector = Collector::default();
             run.add_to(&mut collector, false).unwrap();
             assert_eq!(collector.warnings.all.concat().contains("periodic image"), is_told);

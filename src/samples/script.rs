@@ -57,7 +57,7 @@ pub fn bias_in(arguments: &str, path: &Path) -> Result<Option<Bias>> {
     if target < 0.0 || !spring.is_normal() {
         refuse!("{}: `target_size` and `bias_width` must be above 0", path.display());
     }
-    Ok(Some(Bias { target, spring }))
+    Ok(Some(Bias::harmonic(target, spring)))
 }
 
 pub fn add_run(directory: &Path, collector: &mut Collector) -> Result<()> {
@@ -90,7 +90,7 @@ pub fn add_run(directory: &Path, collector: &mut Collector) -> Result<()> {
             "{name} has neither {SERIES} nor {THINNED}. Its other histograms are cumulative and correlated, and give no error bar"
         );
     };
-    collector.add_window(WindowData { name, bias, sizes })
+    collector.add_window(WindowData { name, bias, sizes, particles: None })
 }
 
 /// In the order of their steps.

@@ -5,7 +5,7 @@
 //! coexistence, where Δμ is zero. A bubble's vapour has the liquid's μ instead, at a pressure of its own.
 
 use crate::analysis::{Estimate, Polynomial};
-use crate::engine::{Goal, Phase, Probe, Reading, Readings, StatePoint, pinning_spring};
+use crate::engine::{CampaignOptions, Phase, Probe, Reading, Readings, StatePoint, pinning_spring};
 use crate::error::{Error, Result, refuse};
 use crate::store::campaign::Driving;
 use crate::store::measurements::{BulkPoint, MeltingPoint, Phases};
@@ -33,6 +33,8 @@ const MOST_LOSSES: u32 = 3;
 const CLOSE: f64 = 0.02;
 /// The first coexistence run is at this multiple of the campaign's temperature.
 const FIRST_TRIAL: f64 = 1.15;
+/// A stored measurement serves if its error is at most so many times the aim.
+const SLACK: f64 = 1.25;
 const MOST_TRIALS: usize = 30;
 /// As a share of the vapour's volume, which only corrects a bubble's pressure.
 const VAPOR_ERROR: f64 = 0.01;
@@ -46,7 +48,7 @@ pub enum Need {
 }
 
 pub struct Integration<'a> {
-    pub goal: &'a Goal,
+    pub goal: &'a CampaignOptions,
     pub transition: Transition,
     /// Of a bubble of size 1.
     pub unit_volume: Option<f64>,
@@ -60,7 +62,7 @@ pub struct Integration<'a> {
     pub spent: f64,
 }
 
-/// All teams' runs of one probe.
+/// All walkers' runs of one probe.
 struct Pooled<'a>(Vec<&'a Readings>);
 
 impl Pooled<'_> {
@@ -163,22 +165,38 @@ impl<'a> Integration<'a> {
             volume: means(|reading| reading.volume),
         };
         let is_rough = is_enough.contains(&false);
-        if !is_rough && self.phases.points.iter().all(|known| known.at != at) {
+        if !is_rough {
+            self.phases.points.retain(|known| known.at != at);
             self.phases.points.push(point.clone());
         }
         Ok(Ok((point, is_rough)))
     }
 
+    /// Whether a stored melting point leaves Δμ no more error than this campaign allows it.
+    fn is_precise_melting_point(&self, known: Estimate) -> bool {
+        let on_isobar =
+            self.phases.points.iter().filter(|point| point.at.pressure == self.state.pressure);
+        let distance = |point: &&BulkPoint| (point.at.temperature - known.value).abs();
+        on_isobar.min_by(|a, b| distance(a).total_cmp(&distance(b))).is_none_or(|point| {
+            let latent =
+                (point.enthalpy[0].value - point.enthalpy[1].value) * self.beta(known.value);
+            latent.abs() * known.error / known.value <= SLACK * AIM * self.goal.precision
+        })
+    }
+
     /// By Newton's method, on the Δμ that a spring measures between the two phases.
     fn melting_point(&mut self) -> Result<Attempt<Estimate>> {
         let (pressure, is_hurried) = (self.state.pressure, self.spent > 0.15);
+        let known = self.phases.melting_points.iter().find(|known| known.pressure == pressure);
+        let known = known.map(|known| known.temperature);
         if let Some(known) =
-            self.phases.melting_points.iter().find(|known| known.pressure == pressure)
+            known.filter(|&known| is_hurried || self.is_precise_melting_point(known))
         {
-            return Ok(Ok((known.temperature, false)));
+            return Ok(Ok((known, false)));
         }
         let Some(&temperature) = self.trials.last() else {
-            return Ok(Err(Need::Trial(rounded(FIRST_TRIAL * self.state.temperature, 4))));
+            let first = known.map_or(FIRST_TRIAL * self.state.temperature, |known| known.value);
+            return Ok(Err(Need::Trial(rounded(first, 4))));
         };
         let (at, beta) = (StatePoint { temperature, pressure }, self.beta(temperature));
         let point = match self.point(at, |reading| reading.enthalpy, 0.03 / beta, is_hurried)? {
@@ -223,6 +241,7 @@ impl<'a> Integration<'a> {
             Estimate { value: temperature / (1.0 - shift.value), error: temperature * shift.error };
         let aim = AIM * self.goal.precision / counted;
         if has_explored && runs.is_enough(|reading| reading.force, aim) {
+            self.phases.melting_points.retain(|known| known.pressure != pressure);
             self.phases.melting_points.push(MeltingPoint { pressure, temperature: melting });
             return Ok(Ok((melting, false)));
         }
@@ -257,6 +276,13 @@ impl<'a> Integration<'a> {
         let error = AIM * self.goal.precision * (0.5 * f64::from(INTERVALS)).sqrt()
             / (variable(end) - variable(start)).abs();
 
+        // A bubble's vapour has an aim of its own, which no precision changes.
+        let sides = if self.unit_volume.is_some() { 1 } else { 2 };
+        let is_precise = |point: &BulkPoint| {
+            let means = if is_isobar { point.enthalpy } else { point.volume };
+            means[..sides].iter().all(|mean| mean.error <= SLACK * error)
+        };
+
         let (mut points, mut needs, mut is_rough) = (Vec::<BulkPoint>::new(), Vec::new(), false);
         let intervals = ((position(start) - position(end)).abs() / (1.5 * reach))
             .ceil()
@@ -281,7 +307,8 @@ impl<'a> Integration<'a> {
                 StatePoint { pressure: place, ..end }
             };
             let attempt = match near.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
-                Some(known) => Ok((known.clone(), false)),
+                Some(known) if self.spent > 0.15 || is_precise(known) => Ok((known.clone(), false)),
+                Some(known) => self.point(known.at, quantity, error, false)?,
                 None => self.point(at, quantity, error, self.spent > 0.15)?,
             };
             match attempt {

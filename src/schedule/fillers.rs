@@ -14,11 +14,11 @@ const SEEN: f64 = 0.02;
 pub fn fillers(fit: &Fit, filling: Filling, particles: f64) -> Vec<Bias> {
     let (shape, Some(lowest)) = (fit.shape(), fit.windows.first()) else { return Vec::new() };
     // The plan's springs go as this power of the size.
-    let spring = |size: f64| lowest.spring * (lowest.mean_size / size).powf(4.0 / 3.0);
+    let spring = |size: f64| lowest.bias.spring * (lowest.mean_size / size).powf(4.0 / 3.0);
     let is_seen = |point: &&[f64; 2]| particles * (-point[1]).exp() >= SEEN;
     let reach = fit.parent_points.iter().take_while(is_seen).last().map_or(1.0, |point| point[0]);
     // In this measure, each window is one standard deviation wide.
-    let scale = 3.0 * (lowest.spring * lowest.mean_size.powf(4.0 / 3.0)).sqrt();
+    let scale = 3.0 * (lowest.bias.spring * lowest.mean_size.powf(4.0 / 3.0)).sqrt();
     let between = |from: f64, to: f64, fewest: f64| {
         let [from, to] = [from, to].map(|size| scale * size.cbrt());
         let steps = ((to - from) / SPACING).ceil().max(fewest + 1.0);
@@ -34,9 +34,9 @@ pub fn fillers(fit: &Fit, filling: Filling, particles: f64) -> Vec<Bias> {
         let anchors: Vec<f64> = means.chain([beyond]).collect();
         sizes.extend(anchors.windows(2).flat_map(|pair| between(pair[0], pair[1], 0.0)));
     }
-    let filler = |size: f64| Bias {
-        target: rounded(size + shape.slope(size).max(0.0) / spring(size), 3),
-        spring: rounded(spring(size), 3),
+    let filler = |size: f64| {
+        let target = size + shape.slope(size).max(0.0) / spring(size);
+        Bias::harmonic(rounded(target, 3), rounded(spring(size), 3))
     };
     sizes.into_iter().map(filler).collect()
 }

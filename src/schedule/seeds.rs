@@ -8,7 +8,7 @@ use crate::transition::Terms;
 const FEWEST_SEEDS: usize = 6;
 const MOST_SEEDS: usize = 200;
 /// The ends of the 95% interval may be this factor apart. The windows mend a rough plan.
-const ROUGH: f64 = 2.0;
+const ROUGH: f64 = 2.5;
 const SHARP: f64 = 1.3;
 
 pub enum Verdict {

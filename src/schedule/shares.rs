@@ -1,129 +1,111 @@
-//! How many cycles each run should have in the end, and which team works on which.
+//! How many cycles each run should have in the end, how they fall to its walkers, and which team runs which.
 
-use crate::analysis::{ENOUGH_SAMPLES, Fit, WindowReport};
+use crate::analysis::{Fit, Standard, WindowReport};
+use crate::engine::Job;
+use crate::samples::RunProgress;
 
-/// Of all cycles. A run's error is itself uncertain, and one that looks small by chance must not starve.
-const WINDOWS_FLOOR: f64 = 0.4;
-const LIQUID_FLOOR: f64 = 0.04;
-/// The fit wants the liquid's error below 0.2 kT.
-const LIQUID_ERROR: f64 = 0.17;
-/// Aiming a little past a limit saves rounds.
-const MARGIN: f64 = 1.1;
-/// In synthetic campaigns, this raises the 95% interval's coverage from 85% to 93%.
+/// Of all cycles: the least for the parent phase, and for the windows to share evenly.
+const PARENT_FLOOR: f64 = 0.06;
+const WINDOWS_FLOOR: f64 = 0.55;
+/// The fit wants the parent phase's error below 0.2 kT.
+const PARENT_ERROR: f64 = 0.17;
+/// A round that is planned to be the last aims this far past each limit.
+const MARGIN: f64 = 1.15;
+/// A window's error is itself uncertain, and one that looks small by chance must not starve. So this
+/// share of it is taken from the mean of all windows.
+const POOLING: f64 = 0.4;
+/// A harmonic window needs up to so many times more samples, the more of the error it carries: its
+/// dips are rare, and a run that has missed them has too small an error.
 const EXTRA_SAMPLES: f64 = 4.0;
-/// Of many teams, one leaves its run only for a run whose progress is below this share of its own.
-const INERTIA: f64 = 0.25;
 
-/// A campaign that stops at the first estimate of enough samples stops on a lucky one, whose error is
-/// a quarter too small. So a window needs more of them, the more of the error it carries.
-pub fn needed_samples(window: &WindowReport, fit: &Fit) -> f64 {
-    let share = window.barrier_error.zip(fit.barrier_error).map_or(0.0, |(own, all)| own / all);
-    ENOUGH_SAMPLES * (1.0 + EXTRA_SAMPLES * share * share)
+/// How many times as long a window should run, whatever the precision.
+pub fn shortfall(window: &WindowReport, fit: &Fit) -> f64 {
+    let [_, mut standard] = Standard::of(window.bias);
+    if window.bias.flatten.is_none() {
+        let variance = |window: &WindowReport| window.barrier_error.unwrap_or(0.0).powi(2);
+        let all: f64 = fit.runs().into_iter().map(variance).sum();
+        standard.effective_samples *= 1.0 + EXTRA_SAMPLES * variance(window) / all.max(1e-12);
+    }
+    window.shortfall(standard)
 }
 
-/// The fewest cycles that reach `precision` with enough samples in every window.
+/// The cheapest totals that reach `precision` with enough samples in every window.
 ///
-/// A run with t cycles adds about c/t to the barrier's variance, so t goes as √c, except at a floor.
-/// The windows' parts depend on each other, and the next review takes that up.
-pub fn wanted(cycles: &[f64], fit: &Fit, precision: f64) -> Vec<f64> {
-    let windows = || fit.windows.iter().chain(&fit.fillers);
-    let errors = [fit.glue_error].into_iter().chain(windows().map(|window| window.barrier_error));
-    let costs: Vec<f64> =
-        errors.zip(cycles).map(|(error, cycles)| error.unwrap_or(1.0).powi(2) * cycles).collect();
-    let for_samples = windows().zip(&cycles[1..]).map(|(window, cycles)| {
-        let factor = MARGIN * needed_samples(window, fit) / window.effective_samples.max(1.0);
-        cycles * factor.max(if window.chains_are_short { 1.5 } else { 0.0 })
-    });
-    let floors: Vec<f64> =
-        [costs[0] / LIQUID_ERROR.powi(2)].into_iter().chain(for_samples).collect();
+/// A run with t cycles adds about c/t to the barrier's variance, and a cycle costs as its atoms. So t
+/// goes as √(c/atoms), except at a floor.
+pub fn wanted(runs: &[RunProgress], fit: &Fit, precision: f64) -> Vec<f64> {
+    let reports = fit.runs();
+    // Each run's c, and its floor.
+    let need = |own: &RunProgress| {
+        let cycles = own.total();
+        match reports.iter().find(|report| report.name == own.run.name) {
+            Some(report) => {
+                let error = report.barrier_error.unwrap_or(1.0);
+                (error * error * cycles, MARGIN * shortfall(report, fit) * cycles)
+            }
+            None => {
+                let cost = fit.glue_error.unwrap_or(1.0).powi(2) * cycles;
+                let floor = if fit.bridged { 0.0 } else { cost / PARENT_ERROR.powi(2) };
+                (cost, floor.max(if fit.parent_is_short { 1.5 * cycles } else { 0.0 }))
+            }
+        }
+    };
+    let (costs, floors): (Vec<f64>, Vec<f64>) = runs.iter().map(need).unzip();
+    let biased = || runs.iter().zip(&costs).filter(|(own, _)| own.run.bias.is_some());
+    let mean = biased().map(|(_, cost)| cost).sum::<f64>() / biased().count() as f64;
+    let pace = |(own, &cost): (&RunProgress, &f64)| {
+        let pooled = own.run.bias.map_or(cost, |_| cost + POOLING * (mean - cost));
+        (pooled / own.run.atoms as f64).sqrt()
+    };
+    let paces: Vec<f64> = runs.iter().zip(&costs).map(pace).collect();
     let at_scale = |scale: f64| -> Vec<f64> {
-        let own: Vec<f64> =
-            costs.iter().zip(&floors).map(|(cost, floor)| floor.max(scale * cost.sqrt())).collect();
-        let total: f64 = own.iter().sum();
-        let share = |run: usize| {
-            if run == 0 { LIQUID_FLOOR } else { WINDOWS_FLOOR / windows().count() as f64 }
+        let each = || paces.iter().zip(&floors).map(|(pace, floor)| floor.max(scale * pace));
+        let total = each().sum::<f64>();
+        let floored = |(cycles, own): (f64, &RunProgress)| {
+            let share =
+                own.run.bias.map_or(PARENT_FLOOR, |_| WINDOWS_FLOOR / biased().count() as f64);
+            cycles.max(share * total)
         };
-        own.iter().enumerate().map(|(run, own)| own.max(share(run) * total)).collect()
+        each().zip(runs).map(floored).collect()
     };
     let allowed = precision.powi(2) / MARGIN;
+    let variance = |scale: f64| -> f64 {
+        costs.iter().zip(at_scale(scale)).map(|(cost, cycles)| cost / cycles.max(1.0)).sum()
+    };
     // The upper end would be enough with no floors.
-    let (mut low, mut high) = (0.0, costs.iter().map(|cost| cost.sqrt()).sum::<f64>() / allowed);
-    for _ in 0..30 {
+    let enough = costs.iter().zip(&paces).map(|(cost, pace)| cost / pace.max(1e-12));
+    let (mut low, mut high) = (0.0, enough.sum::<f64>() / allowed);
+    for _ in 0..40 {
         let middle = 0.5 * (low + high);
-        let variance: f64 =
-            costs.iter().zip(at_scale(middle)).map(|(cost, cycles)| cost / cycles).sum();
-        *(if variance > allowed { &mut low } else { &mut high }) = middle;
+        *(if variance(middle) > allowed { &mut low } else { &mut high }) = middle;
     }
     at_scale(high)
 }
 
-/// A run for each team, for a round in which a team does `round` cycles.
-///
-/// Each team keeps its own walker in every run that it visits, and a new walker must first forget its
-/// start. So a team stays where it is if it can, or else returns to where `has_walker(team, run)`.
-pub fn assign(
-    current: &[Option<usize>],
-    cycles: &[f64],
-    wanted: &[f64],
-    round: f64,
-    has_walker: impl Fn(usize, usize) -> bool,
-) -> Vec<usize> {
-    let (teams, runs) = (current.len(), 0..cycles.len());
-    // Many teams are shared out for all the time that is left, and not anew for each round.
-    let left: f64 =
-        wanted.iter().zip(cycles).map(|(wanted, cycles)| (wanted - cycles).max(0.0)).sum();
-    let are_many = teams >= 2 * runs.len();
-    let horizon = if are_many { round.max(left / teams as f64) } else { round };
-    let present: Vec<_> =
-        runs.clone().map(|run| current.iter().filter(|&&at| at == Some(run)).count()).collect();
-    let mut places = vec![0; runs.len()];
-    for _ in 0..teams {
-        // Counting half of the new team's cycles rounds the shares of many teams. With few, that would
-        // starve a run that needs less than a round. A run with no samples at all goes first.
-        let rounding = if are_many { 0.5 } else { 0.0 };
-        let progress = |&run: &usize| {
-            if cycles[run] == 0.0 && places[run] == 0 {
-                0.0
-            } else {
-                let inertia = if are_many && places[run] < present[run] { INERTIA } else { 1.0 };
-                inertia * (cycles[run] + (places[run] as f64 + rounding) * horizon) / wanted[run]
-            }
-        };
-        let behind = runs.clone().min_by(|a, b| progress(a).total_cmp(&progress(b))).unwrap_or(0);
-        places[behind] += 1;
-    }
-    let mut assigned = vec![None; teams];
-    let preferences: [&dyn Fn(usize, usize) -> bool; 3] =
-        [&|team, run| current[team] == Some(run), &has_walker, &|_, _| true];
-    for suits in preferences {
-        for (team, choice) in assigned.iter_mut().enumerate().filter(|(_, choice)| choice.is_none())
-        {
-            *choice = runs.clone().find(|&run| places[run] > 0 && suits(team, run));
-            choice.iter().for_each(|&run| places[run] -= 1);
-        }
-    }
-    assigned.into_iter().flatten().collect()
+/// The cycles that each of the first `walkers` should have at least, for the run to have `total`.
+pub fn level(run: &RunProgress, walkers: usize, total: f64) -> u64 {
+    let mut done: Vec<f64> =
+        (0..walkers).map(|index| run.cycles.get(&index).map_or(0.0, |&own| own as f64)).collect();
+    done.sort_by(f64::total_cmp);
+    let (missing, mut behind) = ((total - run.total()).max(0.0), 0.0);
+    // Those that are furthest behind catch up first.
+    let levels = done.iter().zip(1..).map(|(cycles, count)| {
+        behind += cycles;
+        (behind + missing) / f64::from(count)
+    });
+    levels.fold(f64::INFINITY, f64::min).ceil() as u64
 }
 
-/// One of `needed` for each team. A team keeps a task whose `key` is still needed, since a new start
-/// costs time, and the others go where the fewest are.
-pub fn spread<T: Copy, Key: PartialEq>(
-    current: &[T],
-    needed: &[T],
-    key: impl Fn(&T) -> Key,
-) -> Vec<T> {
-    let kept: Vec<_> = current
-        .iter()
-        .map(|task| needed.iter().position(|other| key(other) == key(task)))
-        .collect();
-    let mut teams: Vec<usize> =
-        (0..needed.len()).map(|at| kept.iter().filter(|&&kept| kept == Some(at)).count()).collect();
-    let mut place = |(&task, kept): (&T, &Option<usize>)| {
-        let emptiest = (0..needed.len()).min_by_key(|&at| teams[at]).filter(|_| kept.is_none());
-        emptiest.map_or(task, |at| {
-            teams[at] += 1;
-            needed[at]
-        })
-    };
-    current.iter().zip(&kept).map(&mut place).collect()
+/// For each team, the places of its jobs in `jobs`: the largest first, each to the team with the least work.
+pub fn assign(jobs: &[Job], teams: usize) -> Vec<Vec<usize>> {
+    let mut by_work: Vec<usize> = (0..jobs.len()).collect();
+    by_work.sort_by(|&a, &b| jobs[b].work().total_cmp(&jobs[a].work()));
+    let mut loads = vec![(0.0_f64, Vec::new()); teams];
+    for job in by_work {
+        if let Some((work, own)) = loads.iter_mut().min_by(|a, b| a.0.total_cmp(&b.0)) {
+            *work += jobs[job].work();
+            own.push(job);
+        }
+    }
+    loads.into_iter().map(|(_, own)| own).collect()
 }

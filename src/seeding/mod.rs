@@ -12,11 +12,12 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::bias::Bias;
-use crate::engine::{Dynamics, State};
+use crate::engine::{Dynamics, Particles, State};
 use crate::error::{Result, refuse};
 use crate::hmc::{Bench, Chain, Sampler};
 use crate::lattice::Crystal;
 use crate::order::OrderParameter;
+use crate::transition::Transition;
 use plant::Planted;
 pub use plant::Stock;
 pub use release::Release;
@@ -25,8 +26,12 @@ pub use slab::slab;
 
 /// A size within this many widths of a bias's target is near it.
 const NEAR: f64 = 2.0;
-const MOST_PLANTINGS: usize = 3;
-const RELEASE_CYCLES: u64 = 4;
+/// And a seed is near its size within this, in n^⅓.
+const NEAR_ROOT: f64 = 0.25;
+/// A crystal's seed loses about this much of its n^⅓ when it is let go.
+const USUAL_LOSS: f64 = 0.5;
+const MOST_PLANTINGS: usize = 4;
+const RELEASE_CYCLES: u64 = 12;
 const HEALING_CYCLES: u64 = 200;
 const HEALING_STEPS: u32 = 12;
 /// The share of the flight time that a healing trajectory lasts. The seed hardly moves in it.
@@ -54,32 +59,54 @@ impl Source {
             Self::Crystal(crystal) => Some(crystal),
             Self::Void => None,
         };
-        let (mut radius, mut seed) = (size.cbrt(), None);
-        // A seed loses its outermost layer when it is let go, so a second try allows for that.
+        let is_crystal = bench.criterion.transition() == Transition::Freezing;
+        let (mut radius, mut seed) =
+            (size.cbrt() + if is_crystal { USUAL_LOSS } else { 0.0 }, None);
+        // A seed gains or loses a layer when it is let go, so the next try allows for that. No bias
+        // can mend it: a nucleus that is too large only hides behind the size's noise.
         for _ in 0..MOST_PLANTINGS {
             let Some(planted) = sphere_of_size(bench, liquid, crystal, radius.powi(3))? else {
-                break;
+                // A box that has no room for the allowance may still hold the size itself.
+                if seed.is_some() || radius <= size.cbrt() {
+                    break;
+                }
+                radius = size.cbrt();
+                continue;
             };
-            let steps = (0.5 * bench.flight_time(liquid) / bench.dynamics.timestep).min(1e4) as u32;
-            let free = Dynamics {
-                steps: steps.max(1).next_multiple_of(bench.dynamics.stages),
-                ..bench.dynamics.at_constant_volume()
-            };
-            let chain = bench.relax("releasing", &free, heal(bench, &planted)?, RELEASE_CYCLES)?;
-            let found = bench.team.agree(chain.size());
-            seed = Some(chain.state);
-            if found >= 0.7 * size {
+            let (state, found) = let_go(bench, heal(bench, &planted)?)?;
+            let miss = size.cbrt() - found.cbrt();
+            log::debug!("a seed for size {size:.0} has {found:.0}");
+            if seed.as_ref().is_none_or(|(least, _)| miss.abs() < *least) {
+                seed = Some((miss.abs(), state));
+            }
+            if miss.abs() < NEAR_ROOT {
                 break;
             }
-            radius += (size.cbrt() - found.cbrt()).min(1.0);
+            // The size rises faster than the radius, so a whole step would overshoot.
+            radius += 0.7 * miss.clamp(-1.0, 1.0);
         }
-        let Some(seed) = seed else {
+        let Some((_, seed)) = seed else {
             refuse!(
                 "a nucleus of size {size:.0} would fill half of the box: enlarge it with `replicate` in [system]"
             );
         };
         Ok(seed)
     }
+}
+
+/// A healed seed after a moment of free motion, and its mean size towards the end of that.
+fn let_go(bench: &Bench, healed: State) -> Result<(State, f64)> {
+    let steps = (0.25 * bench.flight_time(&healed) / bench.dynamics.timestep).min(1e4) as u32;
+    let steps = steps.max(1).next_multiple_of(bench.dynamics.stages);
+    let free = Dynamics { steps, ..bench.dynamics.at_constant_volume() };
+    let (state, mut mean) =
+        (bench.relax("releasing", &free, healed, RELEASE_CYCLES / 2)?.state, 0.0);
+    let chain = bench.run("measuring", &free, (state, None), |sampler, chain| {
+        sampler.cycle_without_energy_test(chain)?;
+        mean += chain.size() / (RELEASE_CYCLES / 2) as f64;
+        Ok(chain.tally.cycles < RELEASE_CYCLES / 2)
+    })?;
+    Ok((chain.state, bench.team.agree(mean)))
 }
 
 /// An order parameter may not count a sphere's outer layers, so the sphere grows until it has the
@@ -106,7 +133,7 @@ fn sphere_of_size(
         };
         let Some(mut planted) = planted else { break };
         if bench.team.decide(order.measure(&planted.state.frame)?.largest() as f64 >= size) {
-            planted.remove_overlaps(liquid, bench.particles)?;
+            planted.remove_overlaps(bench.particles, (liquid, bench.particles))?;
             return Ok(Some(planted));
         }
         count += count / 25 + 1;
@@ -115,8 +142,8 @@ fn sphere_of_size(
 }
 
 /// Holds a seed that is far from critical within a fifth of its size.
-fn holding(size: f64) -> Bias {
-    Bias { target: size, spring: 4.0 / size }
+pub fn holding(size: f64) -> Bias {
+    Bias::harmonic(size, 4.0 / size)
 }
 
 /// Lets the liquid settle around the seed, which stays on its sites: the strain of a new interface
@@ -151,6 +178,13 @@ fn heal(bench: &Bench, planted: &Planted) -> Result<State> {
     Ok(state)
 }
 
+/// Lets a `cube` that was cut out of `liquid` flow together across its faces.
+pub fn join_faces(bench: &Bench, cube: &State, liquid: (&State, &Particles)) -> Result<State> {
+    let mut planted = Planted { state: cube.clone(), is_seed: vec![false; cube.images.len()] };
+    planted.remove_overlaps(bench.particles, liquid)?;
+    heal(bench, &planted)
+}
+
 /// At full force, a window that starts far from its target takes one lucky fluctuation and then
 /// rejects everything.
 fn capped(bias: Bias, size: f64) -> Bias {
@@ -167,6 +201,7 @@ fn pull(sampler: &mut Sampler, chain: &mut Chain, bias: Bias) -> Result<bool> {
 
 /// Brings the nucleus near the target, if that can be done in reasonable time.
 pub fn approach(bench: &Bench, state: State, bias: Bias) -> Result<State> {
+    let bias = if bias.flatten.is_some() { holding(bias.target) } else { bias };
     let chain = bench.run("approach", &bench.dynamics, (state, None), |sampler, chain| {
         Ok(!pull(sampler, chain, bias)? && chain.tally.cycles < MOST_APPROACH_CYCLES)
     })?;

@@ -1,7 +1,5 @@
 //! Nuclei that are let go at the top of the barrier, and followed by unbiased dynamics.
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 
 use super::pull;
@@ -20,7 +18,7 @@ const AT_TOP: f64 = 0.15;
 /// After this, a nucleus counts by which way it has gone so far.
 const MOST_FRAMES: usize = 200_000;
 
-/// One team's chain at the top, and the copy of it that is under way.
+/// One walker's chain at the top, and the copy of it that is under way.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Release {
     held: (State, Option<Tally>),
@@ -34,20 +32,28 @@ impl Release {
         Self { held: (state, None), released_at: 0, flight: None }
     }
 
+    pub fn atoms(&self) -> usize {
+        self.held.0.images.len()
+    }
+
     pub fn drop_flight(&mut self) {
         self.flight = None;
     }
 
-    /// Runs until `deadline`, or until a path starts or ends. `holding` samples, and `free` has real
+    /// Runs so many `cycles`, or until a path starts or ends. `holding` samples, and `free` has real
     /// dynamics. Only the first rank's `record` is right.
     pub fn advance(
         &mut self,
         [holding, free]: [&Bench; 2],
         summit: &Summit,
         record: &mut Released,
-        deadline: Instant,
+        cycles: u64,
     ) -> Result<()> {
-        let has_time = || Instant::now() < deadline && !(holding.is_interrupted)();
+        let mut left = cycles;
+        let mut has_time = || {
+            left = left.saturating_sub(1);
+            left > 0 && !(holding.is_interrupted)()
+        };
         let Some((state, tally, mut velocities)) = self.flight.take() else {
             let mut is_ready = false;
             let chain = holding.run(

@@ -1,7 +1,5 @@
 //! One seed's fate: it is held at a size while its interface relaxes, and then let go.
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 
 use super::{MOST_APPROACH_CYCLES, holding, pull};
@@ -15,10 +13,8 @@ const HOLD_CYCLES: usize = 60;
 
 /// A seed has grown or shrunk at these multiples of its size.
 const GROWN: f64 = 2.5;
-const SHRUNK: f64 = 0.2;
+const SHRUNK: f64 = 0.3;
 const MELTED: f64 = 3.0;
-/// A state is kept each time that the size has fallen by this factor.
-const RUNG: f64 = 0.85;
 /// After this, a seed counts by which way it has gone so far.
 const MOST_CYCLES: u64 = 30_000;
 
@@ -30,14 +26,16 @@ pub struct Shot {
     /// The sizes since it first came near the target, until it was let go.
     held: Vec<f64>,
     pub fate: Option<Fate>,
-    /// Sizes and states on the way down. A seed that grew keeps none.
-    pub descent: Vec<(f64, State)>,
 }
 
 impl Shot {
     pub fn new(state: State, size: f64) -> Self {
         let bias = holding(size);
-        Self { bias, state, tally: None, held: Vec::new(), fate: None, descent: Vec::new() }
+        Self { bias, state, tally: None, held: Vec::new(), fate: None }
+    }
+
+    pub fn cycles(&self) -> u64 {
+        self.tally.map_or(0, |tally| tally.cycles)
     }
 
     fn observe(&mut self, chain: &Chain) {
@@ -45,21 +43,17 @@ impl Shot {
             chain.size(),
             2.0 * self.held[HOLD_CYCLES / 2..].iter().sum::<f64>() / HOLD_CYCLES as f64,
         );
-        if self.descent.last().is_none_or(|(last, _)| size < RUNG * last) {
-            self.descent.push((size, chain.state.clone()));
-        }
         let grown = (GROWN * start).max(start + 30.0).min(0.3 * chain.clusters.labels.len() as f64);
         let has_shrunk = size <= (SHRUNK * start).max(MELTED);
         if size >= grown || has_shrunk || chain.tally.cycles >= MOST_CYCLES {
             // A seed may have melted while it was held.
             let grew = size > start && !has_shrunk;
             self.fate = Some(Fate { size: start.max(1.0), grew });
-            self.descent.retain(|_| !grew);
         }
     }
 
-    /// Runs until the fate is known or `deadline` has passed. Only the first rank learns the fate.
-    pub fn advance(&mut self, bench: &Bench, deadline: Instant) -> Result<()> {
+    /// Runs until the fate is known or it has so many `cycles`. Only the first rank learns the fate.
+    pub fn advance(&mut self, bench: &Bench, cycles: u64) -> Result<()> {
         let chain = bench.run(
             "shot",
             &bench.dynamics,
@@ -79,7 +73,7 @@ impl Shot {
                         self.observe(chain);
                     }
                 }
-                Ok(self.fate.is_none() && Instant::now() < deadline && !(bench.is_interrupted)())
+                Ok(self.fate.is_none() && chain.tally.cycles < cycles && !(bench.is_interrupted)())
             },
         )?;
         (self.state, self.tally) = (chain.state, Some(chain.tally));

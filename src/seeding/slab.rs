@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::heal;
-use super::plant::{Planted, centroid};
+use super::plant::Planted;
 use crate::engine::State;
 use crate::error::Result;
-use crate::frame::{Vector3, add_scaled, difference};
+use crate::frame::{Vector3, add_scaled, centroid, difference};
 use crate::hmc::Bench;
 
 /// Keeps a lattice plane at the box's face from being split by rounding.
@@ -56,6 +56,6 @@ pub fn slab(bench: &Bench, crystal: &State, liquid: &State) -> Result<State> {
             }
         }
     }
-    planted.remove_overlaps(liquid, particles)?;
+    planted.remove_overlaps(particles, (liquid, particles))?;
     heal(bench, &planted)
 }

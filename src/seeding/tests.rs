@@ -15,7 +15,7 @@ fn parted(is_caught: bool) -> (Planted, Planted) {
         Planted { state, is_seed }
     };
     let mut after = planted();
-    after.remove_overlaps(&liquid, &particles(count)).unwrap();
+    after.remove_overlaps(&particles(count), (&liquid, &particles(count))).unwrap();
     (planted(), after)
 }
 

@@ -1,8 +1,8 @@
 //! Opens a bubble in a liquid.
 
-use super::plant::{Planted, centroid};
+use super::plant::Planted;
 use crate::engine::{Particles, State};
-use crate::frame::{add_scaled, difference, dot};
+use crate::frame::{add_scaled, centroid, difference, dot};
 
 /// The box grows by `volume`, and the molecules move outwards from its middle, so that the liquid
 /// keeps its density. `None` if the box is too narrow.

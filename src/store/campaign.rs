@@ -1,25 +1,28 @@
-//! A campaign's directory. Its ledger says where it stands; its windows are ordinary runs.
+//! A campaign's directory. Its state says where it stands; its windows are ordinary runs.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-use super::files::{read_json, read_versioned, write_json};
-use super::{FORMAT_VERSION, LOCK};
+use super::FORMAT_VERSION;
+use super::files::{is_whole_json, read_json, read_versioned, write_json};
 use crate::analysis::{Estimate, Fate};
 use crate::bias::Bias;
-use crate::engine::{CampaignSettings, Layout, Sampling, Settings};
-use crate::error::{Result, refuse};
+use crate::engine::{CampaignSettings, Job, Layout, Run, Sampling, Seed, Settings};
+use crate::error::{Error, Result};
 use crate::order::Criterion;
 use crate::order::calibration::Calibration;
 use crate::transition::Terms;
 
-pub const LEDGER: &str = "campaign.json";
+pub const STATE: &str = "campaign.json";
+/// It stands in if that is lost or damaged.
+const STATE_COPY: &str = "seeding/campaign-copy.json";
 pub const RESULT: &str = "result.json";
 pub const REPORT: &str = "report.html";
-/// The relaxed liquid, as a checkpoint from which every other run is made.
-pub const LIQUID_START: &str = "seeding/liquid.checkpoint";
+/// The relaxed parent phase in the deck's box, as a checkpoint.
+const DECK_BOX: &str = "seeding/liquid.checkpoint";
 pub const SOURCE: &str = "seeding/source.json";
 /// The relaxed crystal, if that is not the source.
 pub const CRYSTAL: &str = "seeding/crystal.json";
@@ -73,7 +76,17 @@ impl ByStage {
     }
 }
 
-/// What the pilot chose and measured.
+/// What it takes to cut a box of any size out of the liquid.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Cutting {
+    pub atoms_per_molecule: usize,
+    /// Those of a molecule's atoms that count.
+    pub particles_per_molecule: usize,
+    /// How far the liquid's structure reaches, in spacings between those.
+    pub structure_range: f64,
+}
+
+/// What the pilot chose and measured, in the deck's box.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Pilot {
     pub sampling: Sampling,
@@ -81,11 +94,14 @@ pub struct Pilot {
     pub atoms: usize,
     /// The largest nucleus that the box has room for.
     pub capacity: f64,
+    /// For forecasts. No plan depends on it.
     pub core_seconds_per_cycle: f64,
     /// As it was chosen, or given.
     pub order: Option<(Criterion, Calibration)>,
     /// In kT, the work of a unit of pressure over a bubble of size 1.
     pub unit_work: Option<f64>,
+    /// `None` if the deck's box can only be repeated.
+    pub cutting: Option<Cutting>,
 }
 
 /// The driving force, where the campaign has measured it.
@@ -98,12 +114,12 @@ pub struct Driving {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Ledger {
+pub struct CampaignState {
     pub format_version: u32,
     pub settings: CampaignSettings,
     pub stage: Stage,
     pub is_finished: bool,
-    /// The deck's box is repeated so many times along each edge.
+    /// The pilot repeats the deck's box so many times along each edge.
     pub enlargement: u32,
     pub pilot: Option<Pilot>,
     pub layout: Layout,
@@ -111,30 +127,31 @@ pub struct Ledger {
     /// The temperatures of the runs for the melting point.
     #[serde(default)]
     pub coexistence_trials: Vec<f64>,
-    /// Of all ranks, busy or not.
+    /// Held: of all ranks, busy or not.
     pub core_hours: ByStage,
-    /// The part of those in which ranks waited for the preparation.
+    /// The part of those in which ranks waited for others.
     pub waiting_core_hours: f64,
-}
-
-/// The seeds that one team has followed to their end.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Fates {
-    pub fates: Vec<Fate>,
-    pub core_hours: f64,
+    /// For each bias.
+    pub walkers: usize,
+    pub seeds: Vec<Seed>,
+    /// The jobs that are left of the present round. The next is planned only once they are all done.
+    pub round: Vec<Job>,
+    /// Whether the latest round of the windows was planned to be enough.
+    pub is_last_round: bool,
+    /// Whether the windows have given way to the rate, within the present `core_hours`.
+    #[serde(default)]
+    pub has_paused: bool,
+    /// Whether the present job has looked for other campaigns' bulk phases.
+    #[serde(skip)]
+    pub has_found_phases: bool,
 }
 
 pub fn is_campaign(directory: &Path) -> bool {
-    directory.join(LEDGER).is_file()
+    [STATE, STATE_COPY].iter().any(|name| directory.join(name).is_file())
 }
 
-/// The directory of a window, or of the parent phase, whichever that is.
-pub fn run_name(bias: Option<Bias>) -> String {
-    bias.map_or("liquid".into(), |bias| format!("n{}-k{}", bias.target, bias.spring))
-}
-
-pub fn fates_path(directory: &Path, team: usize) -> PathBuf {
-    directory.join(SEEDING).join(format!("fates-{team}.json"))
+pub fn seed_path(directory: &Path, index: usize) -> PathBuf {
+    directory.join(SEEDING).join(format!("shot-{index}.json"))
 }
 
 /// The paths in `directory` whose names start with `prefix`, in order.
@@ -148,26 +165,59 @@ pub fn named(directory: &Path, prefix: &str) -> Vec<PathBuf> {
     paths
 }
 
-/// Of all teams together.
-pub fn read_fates(directory: &Path) -> Result<Fates> {
-    let mut all = Fates::default();
+/// What a seed's file says of its end.
+pub fn read_fate(path: &Path) -> Result<Option<Fate>> {
+    #[derive(Deserialize)]
+    struct Stored {
+        fate: Option<Fate>,
+    }
+    if path.exists() { read_json(path).map(|stored: Stored| stored.fate) } else { Ok(None) }
+}
+
+/// Of all seeds that have met theirs.
+pub fn read_fates(directory: &Path) -> Result<Vec<Fate>> {
+    /// Format 1 has a file for each team.
+    #[derive(Deserialize)]
+    struct OfTeam {
+        fates: Vec<Fate>,
+    }
+    let mut all = Vec::new();
     for path in named(&directory.join(SEEDING), "fates-") {
-        let own: Fates = read_json(&path)?;
-        all.fates.extend(own.fates);
-        all.core_hours += own.core_hours;
+        all.extend(read_json::<OfTeam>(&path)?.fates);
+    }
+    for path in named(&directory.join(SEEDING), "shot-") {
+        all.extend(read_fate(&path)?);
     }
     Ok(all)
 }
 
-impl Ledger {
-    pub fn read(directory: &Path) -> Result<Self> {
-        read_versioned(&directory.join(LEDGER))
-    }
+/// Format 1 knew a run by its bias alone, had one box, and kept no plan.
+fn migrate_from_format_1(state: &mut Value) -> serde_json::Result<()> {
+    let atoms = state["pilot"]["atoms"].as_u64().unwrap_or(0) as usize;
+    let old = &state["layout"];
+    let runs = |key: &str| -> serde_json::Result<Vec<Run>> {
+        let biases: Option<Vec<Bias>> = Deserialize::deserialize(&old[key])?;
+        Ok(biases.into_iter().flatten().map(|bias| Run::new(Some(bias), atoms, 0)).collect())
+    };
+    let windows = runs("windows")?;
+    let layout = Layout {
+        planned_size: Deserialize::deserialize(&old["planned_size"])?,
+        parent: (!windows.is_empty()).then(|| Run::new(None, atoms, 0)),
+        windows,
+        fillers: runs("fillers")?,
+        filling: Option::deserialize(&old["filling"])?.unwrap_or_default(),
+        changes: Deserialize::deserialize(&old["changes"])?,
+    };
+    state["layout"] = serde_json::to_value(layout)?;
+    state["is_last_round"] = state["is_finished"].clone();
+    (state["walkers"], state["seeds"], state["round"]) = (json!(0), json!([]), json!([]));
+    state["format_version"] = json!(FORMAT_VERSION);
+    Ok(())
+}
 
-    /// The ledger that `settings` resume, or a new one.
-    pub fn open(settings: &CampaignSettings) -> Result<Self> {
-        let directory = &settings.output.directory;
-        let fresh = Self {
+impl CampaignState {
+    pub fn new(settings: &CampaignSettings) -> Self {
+        Self {
             format_version: FORMAT_VERSION,
             settings: settings.clone(),
             stage: Stage::Preparing,
@@ -179,87 +229,85 @@ impl Ledger {
             coexistence_trials: Vec::new(),
             core_hours: ByStage::default(),
             waiting_core_hours: 0.0,
-        };
-        if !is_campaign(directory) {
-            let is_ours =
-                |path: &PathBuf| path.ends_with(LOCK) || path.ends_with(format!(".{LEDGER}.new"));
-            if let Some(path) = named(directory, "").into_iter().find(|path| !is_ours(path)) {
-                refuse!(
-                    "a new campaign needs an empty output directory, and {} is in the way",
-                    path.display()
-                );
-            }
-            return Ok(fresh);
-        }
-        let saved = Self::read(directory)?;
-        let changes = settings.changes_since(&saved.settings);
-        match saved.pilot {
-            // Nothing has been measured, so a setting that was at fault may be mended.
-            None => Ok(Self {
-                core_hours: saved.core_hours,
-                waiting_core_hours: saved.waiting_core_hours,
-                ..fresh
-            }),
-            Some(_) if changes.is_empty() => {
-                let mut ledger = Self { settings: settings.clone(), is_finished: false, ..saved };
-                // The goal may have changed, so each stage looks again whether it is done.
-                ledger.stage = match ledger.stage {
-                    Stage::Preparing => Stage::Preparing,
-                    _ => ledger.stage_after_preparing(),
-                };
-                Ok(ledger)
-            }
-            Some(_) => refuse!(
-                "since the campaign in {} began, {}. Undo that, or choose another output directory",
-                directory.display(),
-                changes.join("; ")
-            ),
+            walkers: 0,
+            seeds: Vec::new(),
+            round: Vec::new(),
+            is_last_round: false,
+            has_paused: false,
+            has_found_phases: false,
         }
     }
 
-    pub fn stage_after_preparing(&self) -> Stage {
-        if self.settings.campaign.gives_driving_force() {
-            self.stage_after_integrating()
-        } else {
-            Stage::Integrating
-        }
+    /// The file to read it from; `None` if both are lost or cut short.
+    pub fn whole_file(directory: &Path) -> Option<PathBuf> {
+        [STATE, STATE_COPY]
+            .map(|name| directory.join(name))
+            .into_iter()
+            .find(|path| is_whole_json(path))
     }
 
-    pub fn stage_after_integrating(&self) -> Stage {
-        if self.layout.windows.is_empty() { Stage::Seeding } else { Stage::Sampling }
+    pub fn read(directory: &Path) -> Result<Self> {
+        let path = Self::whole_file(directory).unwrap_or(directory.join(STATE));
+        let (mut state, failed): (Value, _) =
+            (read_versioned(&path)?, |cause| Error::reading(&path, cause));
+        if state["format_version"] == 1 {
+            migrate_from_format_1(&mut state).map_err(failed)?;
+        }
+        serde_json::from_value(state).map_err(failed)
+    }
+
+    pub fn directory(&self) -> &Path {
+        &self.settings.output.directory
     }
 
     pub fn write(&self) -> Result<()> {
-        write_json(&self.settings.output.directory.join(LEDGER), self)
+        [STATE, STATE_COPY]
+            .iter()
+            .try_for_each(|name| write_json(&self.directory().join(name), self))
+    }
+
+    /// Gives up what is left of the present round.
+    pub fn drop_round(&mut self) {
+        self.is_last_round &= self.round.is_empty() || self.stage != Stage::Sampling;
+        self.round.clear();
+    }
+
+    pub fn pilot(&self) -> Result<&Pilot> {
+        self.pilot.as_ref().ok_or_else(|| Error::Failure("the campaign is not prepared".into()))
+    }
+
+    pub fn deck_box_path(&self) -> PathBuf {
+        self.directory().join(DECK_BOX)
+    }
+
+    /// The checkpoint of the relaxed parent phase, from which every run in a box of so many atoms is made.
+    pub fn box_path(&self, atoms: usize) -> PathBuf {
+        if self.pilot.as_ref().is_some_and(|pilot| pilot.atoms == atoms) {
+            self.deck_box_path()
+        } else {
+            self.directory().join(SEEDING).join(format!("box-of-{atoms}-atoms.checkpoint"))
+        }
     }
 
     /// The user's, or the measured one, for each unit of size. Zero before there is one.
     pub fn delta_mu(&self) -> Estimate {
         let measured = self.driving.map(|driving| driving.delta_mu);
-        let (goal, work) =
+        let (options, work) =
             (&self.settings.campaign, self.pilot.as_ref().and_then(|pilot| pilot.unit_work));
-        let given = goal.delta_p.zip(work).map(|(pressure, work)| pressure * work);
-        goal.delta_mu.or(given).map(Estimate::from).or(measured).unwrap_or_default()
+        let given = options.delta_p.zip(work).map(|(pressure, work)| pressure * work);
+        options.delta_mu.or(given).map(Estimate::from).or(measured).unwrap_or_default()
     }
 
     pub fn terms(&self) -> Terms {
         self.settings.order.transition().terms()
     }
 
-    /// The liquid, the windows and then the fillers; none before they are planned.
-    pub fn runs(&self) -> Vec<Option<Bias>> {
-        let liquid = (!self.layout.windows.is_empty()).then_some(None);
-        liquid
-            .into_iter()
-            .chain(self.layout.windows.iter().chain(&self.layout.fillers).copied().map(Some))
-            .collect()
+    /// As a share of `core_hours`.
+    pub fn share_of_budget(&self, hours: f64) -> f64 {
+        self.settings.campaign.core_hours.map_or(0.0, |budget| hours / budget)
     }
 
-    pub fn capacity(&self) -> f64 {
-        self.pilot.as_ref().map_or(f64::INFINITY, |pilot| pilot.capacity)
-    }
-
-    /// The unbiased liquid's settings, with the pilot's choices once there are any.
+    /// The parent phase's settings, as the pilot starts from them.
     pub fn liquid(&self) -> Settings {
         let mut settings = self.settings.liquid();
         if let Some((criterion, _)) = self.pilot.as_ref().and_then(|pilot| pilot.order.as_ref()) {
@@ -267,9 +315,6 @@ impl Ledger {
         }
         if self.enlargement > 1 {
             settings.system.replicate = Some([self.enlargement; 3]);
-        }
-        if let (Some(pilot), false) = (&self.pilot, self.stage == Stage::Preparing) {
-            settings.sampling = pilot.sampling.clone();
         }
         settings
     }

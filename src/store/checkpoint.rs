@@ -59,6 +59,11 @@ struct Stored<H> {
 }
 
 impl Checkpoint {
+    pub fn read(path: &std::path::Path) -> Result<Self> {
+        let bytes = std::fs::read(path).map_err(|cause| Error::reading(path, cause))?;
+        Self::decode(&bytes).map_err(|error| error.at(path.display()))
+    }
+
     pub fn encode(&self) -> Result<Vec<u8>> {
         Ok(self.parts()?.concat())
     }

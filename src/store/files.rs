@@ -43,6 +43,11 @@ pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
     serde_json::from_slice(&bytes).map_err(|cause| Error::reading(path, cause))
 }
 
+/// Whether the file is there, and not cut short.
+pub(super) fn is_whole_json(path: &Path) -> bool {
+    read_json::<serde::de::IgnoredAny>(path).is_ok()
+}
+
 /// A JSON file that has a `format_version`.
 pub fn read_versioned<T: DeserializeOwned>(path: &Path) -> Result<T> {
     #[derive(Deserialize)]

@@ -6,17 +6,17 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use super::campaign::named;
-use super::files::{read_json, read_versioned, write_json};
+use super::files::{read_json, read_versioned, replace, write_json};
 use crate::analysis::Estimate;
-use crate::engine::{Readings, Released, State, StatePoint};
-use crate::error::Result;
+use crate::engine::{Phase, Readings, Released, State, StatePoint};
+use crate::error::{Error, Result};
 use crate::units::Units;
 
 pub const PHASES: &str = "phases.json";
-const PROBES: &str = "phases";
-const RELEASES: &str = "releases";
+pub(super) const PROBES: &str = "phases";
+pub(super) const RELEASES: &str = "releases";
 
-/// A team's results, with all that it needs to go on. One file holds both, so a kill cannot part them.
+/// A walker's results, with all that it needs to go on. One file holds both, so a kill cannot part them.
 #[derive(Serialize, Deserialize)]
 pub struct Work<Record, Chain> {
     pub record: Record,
@@ -53,6 +53,9 @@ pub struct Phases {
     pub points: Vec<BulkPoint>,
     /// A crystal and its energy. Another deck has the same model if it gives the same energy.
     pub witness: State,
+    /// The campaigns from which measurements were taken over.
+    #[serde(default)]
+    pub sources: Vec<PathBuf>,
 }
 
 impl Phases {
@@ -60,8 +63,8 @@ impl Phases {
         read_versioned(&directory.join(PHASES))
     }
 
-    /// Adds what `other` has and this lacks, and returns how many measurements that is.
-    pub fn take_over(&mut self, mut other: Self) -> usize {
+    /// Adds what `other`, from `source`, has and this lacks. Returns how many measurements that is.
+    pub fn take_over(&mut self, mut other: Self, source: &Path) -> usize {
         other.points.retain(|point| self.points.iter().all(|own| own.at != point.at));
         other
             .melting_points
@@ -69,6 +72,9 @@ impl Phases {
         let count = other.points.len() + other.melting_points.len();
         self.points.append(&mut other.points);
         self.melting_points.append(&mut other.melting_points);
+        if count > 0 && !self.sources.iter().any(|known| known == source) {
+            self.sources.push(source.into());
+        }
         count
     }
 
@@ -81,20 +87,45 @@ pub fn probe_path(directory: &Path, name: &str) -> PathBuf {
     directory.join(PROBES).join(format!("run-{name}.json"))
 }
 
-pub fn release_path(directory: &Path, team: usize) -> PathBuf {
-    directory.join(RELEASES).join(format!("run-{team}.json"))
+pub fn release_path(directory: &Path, walker: usize) -> PathBuf {
+    directory.join(RELEASES).join(format!("run-{walker}.json"))
 }
 
 fn records<Record: DeserializeOwned>(folder: &Path) -> Result<Vec<Record>> {
-    let record = |path: &PathBuf| read_json(path).map(|work: Work<Record, IgnoredAny>| work.record);
-    named(folder, "run-").iter().map(record).collect()
+    named(folder, "run-").iter().map(|path| record(path)).collect()
+}
+
+fn record<Record: DeserializeOwned>(path: &Path) -> Result<Record> {
+    read_json(path).map(|work: Work<Record, IgnoredAny>| work.record)
+}
+
+/// Copies the runs at `point` from the campaign in `from`, unless `to` has its own, so that they can go on there.
+pub fn copy_probes(from: &Path, to: &Path, point: StatePoint) -> Result<()> {
+    if read_probes(to)?.iter().any(|own| own.probe.at == point) {
+        return Ok(());
+    }
+    for path in named(&from.join(PROBES), "run-") {
+        if record::<Readings>(&path)
+            .is_ok_and(|run| run.probe.at == point && run.probe.phase != Phase::Both)
+        {
+            let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
+            replace(&to.join(PROBES).join(path.file_name().unwrap_or_default()), &bytes)?;
+        }
+    }
+    Ok(())
+}
+
+/// Of one walker.
+pub fn read_release(directory: &Path, walker: usize) -> Result<Released> {
+    let path = release_path(directory, walker);
+    if path.exists() { record(&path) } else { Ok(Released::default()) }
 }
 
 pub fn read_probes(directory: &Path) -> Result<Vec<Readings>> {
     records(&directory.join(PROBES))
 }
 
-/// Of all teams together.
+/// Of all walkers together.
 pub fn read_releases(directory: &Path) -> Result<Released> {
     let mut all = Released::default();
     let records = records::<Released>(&directory.join(RELEASES))?;
@@ -104,7 +135,6 @@ pub fn read_releases(directory: &Path) -> Result<Released> {
             all.paths.extend(own.paths);
             all.interval = own.interval;
         }
-        all.core_hours += own.core_hours;
         own.census
             .into_iter()
             .for_each(|(kind, count)| *all.census.entry(kind).or_default() += count);

@@ -8,6 +8,7 @@ mod checkpoint;
 mod files;
 pub mod measurements;
 mod recorder;
+pub mod repair;
 mod summary;
 
 use std::fs::{self, File, TryLockError};
@@ -22,7 +23,7 @@ pub use recorder::{Recorder, Row};
 pub use summary::{Progress, Summary};
 
 /// The version of the directory's layout and of every file in it.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub const SERIES: &str = "series.csv";
 pub const CLUSTERS: &str = "clusters.csv";
@@ -40,8 +41,8 @@ pub fn walker_directory(directory: &Path, index: usize) -> PathBuf {
     if index == 0 { directory.into() } else { directory.join(format!("walker-{index}")) }
 }
 
-/// The directories of all the walkers that a window has had, the first one first.
-pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
+/// Of the walkers that a window may have had, in order.
+pub fn walker_indices(directory: &Path) -> Vec<usize> {
     let index =
         |entry: fs::DirEntry| entry.file_name().to_str()?.strip_prefix("walker-")?.parse().ok();
     let mut indices: Vec<usize> = fs::read_dir(directory)
@@ -54,6 +55,11 @@ pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
     indices.sort_unstable();
     indices.dedup();
     indices
+}
+
+/// The directories of all the walkers that a window has had, the first one first.
+pub fn walker_directories(directory: &Path) -> Vec<PathBuf> {
+    walker_indices(directory)
         .into_iter()
         .map(|index| walker_directory(directory, index))
         .filter(|walker| walker.join(SUMMARY).is_file())
@@ -128,30 +134,39 @@ impl Store {
         self.directory.join(name)
     }
 
-    /// The newest checkpoint that is whole, or `None` if no run has started here.
-    pub fn load(&self) -> Result<Option<Checkpoint>> {
+    /// The newest checkpoint that is whole, and what is wrong with any newer one.
+    fn newest_checkpoint(&self) -> Result<(Option<Checkpoint>, Vec<String>)> {
         let mut faults = Vec::new();
         for path in CHECKPOINTS.map(|name| self.path(name)).into_iter().filter(|path| path.exists())
         {
-            let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
-            match Checkpoint::decode(&bytes).and_then(|checkpoint| self.check_lengths(checkpoint)) {
-                Ok(checkpoint) => {
-                    if let Some(fault) = faults.first() {
-                        log::warn!(
-                            "{fault}; resuming from the one before, at cycle {}",
-                            checkpoint.header.tally.cycles
-                        );
-                    }
-                    return Ok(Some(checkpoint));
-                }
-                Err(error @ Error::Input(_)) => return Err(error.at(path.display())),
-                Err(error) => faults.push(error.at(path.display()).to_string()),
+            match Checkpoint::read(&path).and_then(|checkpoint| self.check_lengths(checkpoint)) {
+                Ok(checkpoint) => return Ok((Some(checkpoint), faults)),
+                Err(error @ Error::Input(_)) => return Err(error),
+                Err(error) => faults.push(error.to_string()),
             }
         }
-        if !faults.is_empty() {
+        Ok((None, faults))
+    }
+
+    /// The newest checkpoint that is whole, or `None` if no run has started here.
+    pub fn load(&self) -> Result<Option<Checkpoint>> {
+        let (checkpoint, faults) = self.newest_checkpoint()?;
+        if let Some(checkpoint) = checkpoint {
+            let cycle = checkpoint.header.tally.cycles;
+            if let Some(fault) = faults.first() {
+                log::warn!("{fault}; resuming from the one before, at cycle {cycle}");
+            } else if !self.path(CHECKPOINTS[0]).exists() {
+                let path = self.path(CHECKPOINTS[0]);
+                log::warn!(
+                    "{} is lost; resuming from the one before, at cycle {cycle}",
+                    path.display()
+                );
+            }
+            return Ok(Some(checkpoint));
+        } else if !faults.is_empty() {
             refuse!("no checkpoint can be used, and nothing was changed. {}", faults.join("; "));
         }
-        match RESULTS.into_iter().chain([campaign::LEDGER]).find(|name| self.path(name).exists()) {
+        match RESULTS.into_iter().chain([campaign::STATE]).find(|name| self.path(name).exists()) {
             Some(name) => refuse!(
                 "{} has no checkpoint, and its {name} would be overwritten. Choose another output directory",
                 self.directory.display()
@@ -165,7 +180,8 @@ impl Store {
         for (name, length) in [(SERIES, series), (CLUSTER_SERIES, cluster_series)] {
             if fs::metadata(self.path(name)).map_or(0, |file| file.len()) < length {
                 return Err(Error::Failure(format!(
-                    "{name} is shorter than when this checkpoint was made"
+                    "{} is shorter than when its checkpoint was made",
+                    self.path(name).display()
                 )));
             }
         }

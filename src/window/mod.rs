@@ -25,6 +25,8 @@ pub struct Control<'a> {
     pub stop: &'a AtomicBool,
     pub deadline: Option<Instant>,
     pub update: &'a dyn Fn(&Update),
+    /// A window pauses here, if its own `cycles` do not end it sooner.
+    pub last_cycle: u64,
     /// Whether a job says in the log what it runs.
     pub announces: bool,
 }
@@ -62,8 +64,8 @@ impl Window<'_> {
     /// Runs until the cycles are done or `control` says stop. The summary then says
     /// [`Progress::Stopped`]: only the caller knows when the run's last file is written.
     pub fn run(&mut self, control: &Control) -> Result<()> {
-        let (output, cycles) =
-            (self.header.settings.output.clone(), self.header.settings.sampling.cycles);
+        let output = self.header.settings.output.clone();
+        let cycles = self.header.settings.sampling.cycles.min(control.last_cycle);
         let mut clock = Instant::now();
         // The first checkpoint claims the directory before any other file is in it.
         if self.chain.tally.cycles == 0 {

@@ -53,6 +53,7 @@ fn no_phases() -> Phases {
         melting_points: Vec::new(),
         points: Vec::new(),
         witness: State { frame, images: Vec::new(), potential_energy: 0.0 },
+        sources: Vec::new(),
     }
 }
 
@@ -74,7 +75,7 @@ fn integrate_within(
     seed: u64,
     is_lost: fn(Probe) -> bool,
 ) -> Result<(Driving, usize)> {
-    let (goal, mut random): (Goal, _) = (toml::from_str(goal).unwrap(), random(seed));
+    let (goal, mut random): (CampaignOptions, _) = (toml::from_str(goal).unwrap(), random(seed));
     let (mut runs, mut slow, mut trials) = (Vec::<Readings>::new(), Vec::new(), Vec::new());
     loop {
         let readings: usize = runs.iter().map(|run| run.readings.len()).sum();
@@ -104,7 +105,6 @@ fn integrate_within(
                     readings: Vec::new(),
                     losses: 0,
                     acceptance: 0.8,
-                    core_hours: 0.0,
                 });
                 slow.push(0.0);
                 runs.len() - 1
@@ -168,6 +168,17 @@ fn a_warmer_campaign_reuses_what_a_colder_one_measured() {
 }
 
 #[test]
+fn what_a_rougher_campaign_measured_is_measured_further() {
+    let mut phases = no_phases();
+    let [rough, fine] = [("precision = 2.0", 1), ("precision = 0.5", 2)]
+        .map(|(options, seed)| integrate((options, COLD), &mut phases, seed, |_| false).unwrap().0);
+    let [rough_melting, fine_melting] = [rough, fine].map(|own| own.melting_temperature.unwrap());
+    assert!(fine.delta_mu.error < 0.005 && fine.delta_mu.error < 0.6 * rough.delta_mu.error);
+    assert!(fine_melting.error < 0.6 * rough_melting.error);
+    assert!((fine.delta_mu.value - delta_mu(COLD)).abs() < 3.5 * fine.delta_mu.error);
+}
+
+#[test]
 fn a_phase_that_is_known_far_better_than_needed_takes_fewer_samples() {
     let readings = |precision| {
         let goal = format!("coexistence_pressure = 0\nprecision = {precision}");
@@ -195,7 +206,7 @@ fn a_lost_phase_or_a_stable_liquid_is_named() {
 
 /// A vapour with a second virial coefficient of −10, and a liquid with a volume of 1.25, at kT = 1.
 fn fluid_driving_force(transition: Transition, pressure: f64) -> f64 {
-    let goal: Goal = toml::from_str("coexistence_pressure = 0.005").unwrap();
+    let goal: CampaignOptions = toml::from_str("coexistence_pressure = 0.005").unwrap();
     let (mut runs, mut random) = (Vec::<Readings>::new(), random(1));
     for _ in 0..3 {
         let mut integration = Integration {
@@ -222,8 +233,8 @@ fn fluid_driving_force(transition: Transition, pressure: f64) -> f64 {
                 Reading { enthalpy: volume, volume, solid: 0.0, force: 0.0 }
             };
             let readings = (0..2000).map(reading).collect();
-            let (particles, losses, acceptance, core_hours) = (PARTICLES, 0, 0.8, 0.0);
-            runs.push(Readings { probe, particles, readings, losses, acceptance, core_hours });
+            let (particles, losses, acceptance) = (PARTICLES, 0, 0.8);
+            runs.push(Readings { probe, particles, readings, losses, acceptance });
         }
     }
     panic!("it wants more readings");

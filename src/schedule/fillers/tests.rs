@@ -6,6 +6,7 @@ use rand_distr::{Poisson, StandardNormal};
 use super::*;
 use crate::analysis::synthetic::{BARRIER, G0, Mode, SHAPE, drawn};
 use crate::analysis::{self, Count, CountSeries, Data, Intervals, ParentData, Sizes, WindowData};
+use crate::bias::Flattening;
 use crate::random::Random;
 use crate::testing::random;
 
@@ -19,17 +20,24 @@ fn clusters(size: u32) -> f64 {
 
 fn run(bias: Bias, chain: Vec<f64>) -> WindowData {
     let sizes = Sizes::Chains { chains: vec![chain], discard: None };
-    WindowData { name: bias.target.to_string(), bias, sizes }
+    WindowData { name: bias.target.to_string(), bias, sizes, particles: Some(PARTICLES as usize) }
 }
 
 fn window(bias: Bias, random: &mut Random) -> WindowData {
+    in_box(bias, 1.0, random)
+}
+
+/// With `ratio` times the liquid's particles.
+fn in_box(bias: Bias, ratio: f64, random: &mut Random) -> WindowData {
+    let clusters = |size: u32| ratio * clusters(size);
     let weight = |size: u32| {
         let larger: f64 = (size + 1..40).map(clusters).sum();
         -(-clusters(size)).exp_m1() * (-larger - bias.energy(size.into())).exp()
     };
     let (weights, mode): (Vec<f64>, _) =
         ((1..200).map(weight).collect(), Mode { share: 0.5, time: 5.0 });
-    run(bias, drawn(&weights, 2000, &[mode], &mut [random.sample(StandardNormal)], random))
+    let sizes = drawn(&weights, 2000, &[mode], &mut [random.sample(StandardNormal)], random);
+    WindowData { particles: Some((ratio * PARTICLES) as usize), ..run(bias, sizes) }
 }
 
 fn data(random: &mut Random) -> Data {
@@ -55,7 +63,7 @@ fn data(random: &mut Random) -> Data {
             .map(|bias| window(bias, random))
             .collect(),
         parent: Some(ParentData::Series(vec![series])),
-        unbiased: Some((run(Bias { target: 0.0, spring: 0.0 }, largest), PARTICLES)),
+        unbiased: Some(run(Bias::NONE, largest)),
         ..Data::default()
     }
 }
@@ -90,6 +98,28 @@ fn a_bridge_removes_the_gaps_error_and_full_windows_give_the_barrier_with_no_mod
 }
 
 #[test]
+fn flattened_windows_in_larger_boxes_than_the_liquids_give_the_exact_barrier() {
+    let flatten = Flattening { delta_mu: SHAPE.driving_force, g2: 4.1, g1: -2.0 };
+    let miss = |seed: u64| {
+        let mut random = random(seed);
+        let mut data = data(&mut random);
+        data.windows = [8.0, 26.0, 49.0, 72.0]
+            .map(|target| in_box(Bias::flattened(target, 2.0, flatten), 8.0, &mut random))
+            .into();
+        data.fillers.push(data.windows.remove(0));
+        let fit = analysis::fit(&data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
+        (fit.barrier.unwrap() - BARRIER) / fit.barrier_error.unwrap()
+    };
+    let misses: Vec<f64> = (0..40).map(miss).collect();
+    let [sum, squares] =
+        [1, 2].map(|power| misses.iter().map(|miss| miss.powi(power)).sum::<f64>());
+    assert!(
+        sum.abs() < 3.5 * 40_f64.sqrt() && (squares - 40.0).abs() < 3.5 * 80_f64.sqrt(),
+        "{sum} {squares}"
+    );
+}
+
+#[test]
 fn a_liquid_whose_own_clusters_reach_the_lowest_window_is_flagged() {
     let is_flagged = |data: &Data| {
         let fit = analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
@@ -97,6 +127,6 @@ fn a_liquid_whose_own_clusters_reach_the_lowest_window_is_flagged() {
     };
     let mut data = data(&mut random(1));
     assert!(!is_flagged(&data));
-    data.unbiased.as_mut().unwrap().0.sizes = data.windows[0].sizes.clone();
+    data.unbiased.as_mut().unwrap().sizes = data.windows[0].sizes.clone();
     assert!(is_flagged(&data));
 }

@@ -1,5 +1,5 @@
-//! Campaigns, in boxes and budgets too small for a good barrier. They run by the clock, so these
-//! tests assert only what holds however far one gets.
+//! Campaigns, in boxes and budgets too small for a good barrier. Most are stopped by a signal, so
+//! these tests assert only what holds however far one gets.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -72,7 +72,7 @@ impl Folder {
             let name = walker.to_str().unwrap();
             let cycles = self.saved_cycles(name) as usize;
             let rows = self.series(name).lines().skip(1).take(cycles).map(String::from).collect();
-            (walker, rows)
+            (walker.strip_prefix(self.path("out")).unwrap().to_owned(), rows)
         };
         walkers.filter(|walker| walker.join("summary.json").exists()).map(rows).collect()
     }
@@ -81,46 +81,107 @@ impl Folder {
         self.saved_rows().values().map(Vec::len).sum()
     }
 
-    /// Of each team.
-    fn fates(&self) -> Vec<Vec<Value>> {
-        let of_team =
-            |team| self.stored(&format!("seeding/fates-{team}.json"))["fates"].as_array().cloned();
-        (0..5).map(|team| of_team(team).unwrap_or_default()).collect()
+    /// In the order of the seeds; null for one that is under way.
+    fn fates(&self) -> Vec<Value> {
+        let shots = (0..).map(|index| self.stored(&format!("seeding/shot-{index}.json")));
+        shots.take(40).map(|shot| shot["fate"].clone()).collect()
+    }
+
+    fn fate_count(&self) -> usize {
+        self.fates().iter().filter(|fate| !fate.is_null()).count()
     }
 }
 
+/// So short a trajectory makes a cycle cheap.
+const QUICK: &str = "system.replicate = [1, 1, 1]; sampling.steps = 6; sampling.timestep = 12; sampling.stages = 3; campaign.walkers = 4";
+/// The cycles of the first round: 600 for each of four walkers in five runs.
+const FIRST_ROUND: usize = 12_000;
+
 #[test]
-fn a_campaign_killed_in_each_stage_resumes_on_any_ranks_and_counts_each_sample_once() {
-    let folder = water(4);
-    let file = folder.campaign("system.replicate = [1, 1, 1]");
-    for ranks in [1, 2, 5] {
-        let _ = std::fs::remove_file(folder.path("out/campaign.json"));
-        folder.interrupt(ranks, &file, "KILL", &|| {
-            folder.stored("campaign.json")["stage"] == "preparing"
-        });
+fn seeds_meet_the_same_fates_on_any_ranks_killed_or_not() {
+    let [unbroken, killed] = [water(4), water(4)];
+    let file = unbroken.campaign("system.replicate = [1, 1, 1]");
+    unbroken.interrupt(1, &file, "TERM", &|| unbroken.fate_count() >= 5).expect(75, &[]);
+    killed.campaign("system.replicate = [1, 1, 1]");
+    killed.interrupt(2, &file, "KILL", &|| killed.stored("campaign.json")["stage"] == "preparing");
+    for (ranks, count) in [(2, 1), (3, 5)] {
+        killed.interrupt(ranks, &file, "KILL", &|| killed.fate_count() >= count);
     }
-    for ranks in [1, 2, 5] {
-        let before = folder.fates();
-        folder.interrupt(ranks, &file, "KILL", &|| folder.fates() != before);
-        let after = folder.fates();
-        assert!(before.iter().zip(&after).all(|(before, after)| after.starts_with(before)));
-        // A seed that was counted twice would repeat its size and fate.
-        assert!(after.iter().all(|fates| fates.windows(2).all(|pair| pair[0] != pair[1])));
+    let both = unbroken.fates().into_iter().zip(killed.fates());
+    let both: Vec<_> = both.filter(|(a, b)| !a.is_null() && !b.is_null()).collect();
+    assert!(both.len() >= 3 && both.iter().all(|(a, b)| a == b), "{both:?}");
+
+    // A budget that ends before there is an estimate is a pause, with a report.
+    let spent = unbroken.campaign("system.replicate = [1, 1, 1]; campaign.core_hours = 1e-6");
+    unbroken.run(&[&spent]).expect(75, &["`core_hours` is spent", "raise it"]);
+    assert!(unbroken.read("out/report.html").contains("seeds grew"));
+    assert!(!unbroken.path("out/result.json").exists());
+}
+
+#[test]
+fn walkers_give_the_same_samples_on_any_ranks_killed_or_not() {
+    let ([unbroken, killed], changes) =
+        ([water(4), water(4)], format!("{QUICK}; campaign.critical_size_guess = 30"));
+    let (file, enough) = (unbroken.campaign(&changes), FIRST_ROUND * 3 / 2);
+    let log =
+        unbroken.interrupt(1, &file, "TERM", &|| unbroken.saved_total() > enough).expect(75, &[]);
+    killed.campaign(&changes);
+    for (ranks, total) in [(2, 1000), (5, 6000), (3, enough)] {
+        killed.interrupt(ranks, &file, "KILL", &|| killed.saved_total() > total);
     }
-    let file = folder.campaign("system.replicate = [1, 1, 1]; campaign.critical_size_guess = 40");
-    for (ranks, signal) in [(1, "KILL"), (5, "KILL"), (2, "KILL"), (1, "USR1")] {
-        let (before, total) = (folder.saved_rows(), folder.saved_total());
-        folder.interrupt(ranks, &file, signal, &|| folder.saved_total() > total + 100 * ranks);
-        for (walker, rows) in folder.saved_rows() {
-            assert!(rows.starts_with(before.get(&walker).map_or(&[], Vec::as_slice)));
-            assert!(rows.iter().zip(1..).all(|(row, cycle)| row.starts_with(&format!("{cycle},"))));
-        }
+    let (first, mut compared) = (unbroken.saved_rows(), 0);
+    for (walker, rows) in killed.saved_rows() {
+        let pairs: Vec<_> = rows.iter().zip(first.get(&walker).into_iter().flatten()).collect();
+        assert!(pairs.iter().all(|(a, b)| a == b), "{}", walker.display());
+        compared += pairs.len();
     }
-    let status = folder.run(&["status", "out", "--json"]).json();
+    assert!(compared > FIRST_ROUND, "{compared}");
+
+    let status = unbroken.run(&["status", "out", "--json"]).json();
     assert!(status["state"] == "stopped" && status["stage"] == "sampling");
-    assert!(!folder.path("out/result.json").exists());
-    let warmer = folder.campaign("system.temperature = 220");
-    folder.run(&[&warmer]).expect(2, &["temperature"]);
+    assert!(log.stderr.contains(&format!("with {} cycles", status["cycles"])), "{}", log.stderr);
+    assert!(status["windows"].as_array().unwrap().iter().all(|window| window["walkers"] == 4));
+    assert!(!unbroken.path("out/result.json").exists());
+    let warmer = unbroken.campaign(&format!("{changes}; system.temperature = 220"));
+    unbroken.run(&[&warmer]).expect(2, &["temperature"]);
+}
+
+#[test]
+fn a_damaged_campaign_keeps_every_sample_and_says_what_it_redid() {
+    let (folder, changes) = (water(4), format!("{QUICK}; campaign.critical_size_guess = 30"));
+    let file = folder.campaign(&changes);
+    folder.interrupt(1, &file, "TERM", &|| folder.saved_total() > 4000).expect(75, &[]);
+    let remove = |name: &str| std::fs::remove_file(folder.path("out").join(name)).unwrap();
+    let cut = |name: &str| {
+        let bytes = std::fs::read(folder.path("out").join(name)).unwrap();
+        folder.write(&format!("out/{name}"), &bytes[..bytes.len() / 2]);
+    };
+    let resume = |phrases: &[&str]| {
+        let (before, total) = (folder.saved_rows(), folder.saved_total());
+        folder
+            .interrupt(1, &file, "TERM", &|| folder.saved_total() > total + 700)
+            .expect(75, phrases);
+        let after = folder.saved_rows();
+        assert!(before.values().all(|rows| after.values().any(|kept| kept.starts_with(rows))));
+        folder.run(&["status", "out"]).expect(0, &[]);
+    };
+    cut("campaign.json");
+    cut("seeding/source.json");
+    cut("liquid/checkpoint");
+    remove("liquid/checkpoint.previous");
+    resume(&[
+        "restored from its copy",
+        "source.json is lost, so the pilot is redone",
+        "a new walker takes its place",
+    ]);
+
+    remove("campaign.json");
+    remove("seeding/campaign-copy.json");
+    folder
+        .run(&[&folder.campaign(&format!("{changes}; system.temperature = 220"))])
+        .expect(2, &["temperature"]);
+    folder.campaign(&changes);
+    resume(&["It is rebuilt from 5 run(s)"]);
 }
 
 #[test]
@@ -136,7 +197,7 @@ fn a_guess_that_the_box_cannot_hold_is_lowered_aloud() {
 fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text() {
     let folder = water(5);
     folder.write("<b>&.in", folder.read("in.water"));
-    let goal = "system.deck = '<b>&.in'; campaign.critical_size_guess = 60";
+    let goal = "system.deck = '<b>&.in'; campaign.critical_size_guess = 40; sampling.steps = 9";
     let has_estimate = || {
         std::thread::sleep(Duration::from_secs(1));
         let status = folder.run(&["status", "out", "--json"]).stdout;
@@ -145,12 +206,16 @@ fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text(
     };
     folder
         .interrupt(1, &folder.campaign(goal), "TERM", &has_estimate)
-        .expect(75, &["windows at sizes 15, 30, 45, 60"]);
+        .expect(75, &["in boxes of 500, "]);
 
     let file = folder.campaign(&format!("{goal}; campaign.core_hours = 1e-6"));
     let result = folder.run(&[&file, "--json"]).json();
     assert_eq!(result, folder.stored("result.json"));
     assert!(result["provisional"] == true && result["reached_precision"] == false);
+    assert!(result["barrier"].is_number() && result["barrier_interval"].is_null());
+    assert!(number(&result["core_hours_used"]) <= number(&result["core_hours"]));
+    // From the box that was cut for it. Plain LAMMPS has 30.11 Å³ a particle.
+    assert_close(&[number(&result["liquid_density"])], &[1e30 / 30.11], 0.01);
     assert_eq!(result["barrier"], folder.run(&["fit", "out", "--json"]).json()["barrier"]);
     // The deck has 2 fs, and no integrator is stable at 18.
     assert!((6.0..18.0).contains(&number(&result["sampling"]["timestep"])));
@@ -195,10 +260,12 @@ fn a_team_of_two_ranks_runs_a_campaign_through_lammps() {
     let folder = Folder::new();
     let system = repulsive(&folder, 5);
     let file = folder.campaign(&format!(
-        "{system}; system.engine = 'lammps'; sampling.timestep = 0.002; sampling.steps = 30; campaign.critical_size_guess = 40; campaign.ranks_per_walker = 2"
+        "{system}; system.engine = 'lammps'; sampling.timestep = 0.002; sampling.steps = 30; campaign.critical_size_guess = 40; campaign.ranks_per_walker = 2; campaign.protocol = 'paper'"
     ));
     let has_sampled = || folder.saved_rows().values().filter(|rows| rows.len() > 10).count() >= 2;
-    folder.interrupt(2, &file, "USR1", &has_sampled).expect(75, &["1 team(s) on 2 rank(s)"]);
+    folder
+        .interrupt(2, &file, "USR1", &has_sampled)
+        .expect(75, &["1 team(s) on 2 rank(s)", "windows at sizes 10, 20, 30, 40"]);
     assert_eq!(folder.stored("n10-k0.13/summary.json")["ranks"], 2);
 }
 
@@ -228,6 +295,8 @@ fn bad_campaigns_are_refused_before_anything_is_written() {
         ("campaign.delta_mu = 'unset'; campaign.melting_temperature = 200", "must lie above"),
         ("campaign.delta_mu = 'unset'; campaign.phases_from = '.'", "holds phases.json"),
         ("campaign.fill = 'all'", "bridge"),
+        ("campaign.protocol = 'quick'", "paper"),
+        ("campaign.walkers = 3", "between 4 and"),
         ("bias.target = 3", "a campaign places its own"),
     ];
     for (change, cause) in cases {
@@ -242,19 +311,43 @@ fn bad_campaigns_are_refused_before_anything_is_written() {
 }
 
 #[test]
-fn a_campaign_of_format_one_opens_and_resumes() {
-    let folder = Folder::new();
-    let archive = project_file("tests/data/format-1/campaign.tar.gz");
-    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
-    let (before, total) = (folder.saved_rows(), folder.saved_total());
-    let status = folder.run(&["status", "out", "--json"]).json();
-    assert!(
-        total > 0
-            && status["seeding"]["seeds"]
-                .as_array()
-                .is_some_and(|seeds| *seeds == folder.fates().concat())
-    );
-    folder.interrupt(1, "out.toml", "TERM", &|| folder.saved_total() > total).expect(75, &[]);
-    let after = folder.saved_rows();
-    assert!(before.iter().all(|(walker, rows)| after[walker].starts_with(rows)));
+fn check_forecasts_a_range_that_rises_with_the_precision() {
+    let folder = water(4);
+    let forecast = |precision: f64| {
+        let file = folder.campaign(&format!(
+            "{QUICK}; campaign.walkers = 'unset'; campaign.precision = {precision}"
+        ));
+        let check = folder.run(&["check", &file, "--json"]).json();
+        let [least, most] = [0, 1].map(|end| number(&check["core_hours_range"][end]));
+        assert!(least < number(&check["core_hours"]) && number(&check["core_hours"]) < most);
+        (least / number(&check["seconds_per_cycle"]), number(&check["useful_ranks"]))
+    };
+    let [rough, fine] = [1.0, 0.1].map(forecast);
+    assert!(fine.0 > 10.0 * rough.0 && fine.1 > rough.1 && (20.0..100.0).contains(&rough.1));
+}
+
+#[test]
+fn a_campaign_of_each_format_opens_and_resumes() {
+    for (format, seeds) in [(1, "seeding/fates-0.json"), (2, "seeding/shot-0.json")] {
+        let folder = Folder::new();
+        let archive = project_file(&format!("tests/data/format-{format}/campaign.tar.gz"));
+        assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+        let (before, total, stored) =
+            (folder.saved_rows(), folder.saved_total(), folder.stored(seeds));
+        let status = folder.run(&["status", "out", "--json"]).json();
+        let first_fate = if format == 1 { &stored["fates"][0] } else { &stored["fate"] };
+        assert!(
+            total > 0 && status["cycles"] == total && status["seeding"]["seeds"][0] == *first_fate
+        );
+        // The new walkers catch up first.
+        let has_gone_on = || {
+            folder
+                .saved_rows()
+                .iter()
+                .any(|(walker, rows)| before.get(walker).is_some_and(|old| old.len() < rows.len()))
+        };
+        folder.interrupt(1, "out.toml", "TERM", &has_gone_on).expect(75, &[]);
+        let after = folder.saved_rows();
+        assert!(before.iter().all(|(walker, rows)| after[walker].starts_with(rows)));
+    }
 }

@@ -19,7 +19,7 @@ const MOST_FRAMES: u64 = 40;
 const HOPELESS: f64 = 0.3;
 
 /// Of the particles that count.
-fn frames(bench: &Bench, state: &State, cycles: u64) -> Result<Vec<Frame>> {
+pub fn frames(bench: &Bench, state: &State, cycles: u64) -> Result<Vec<Frame>> {
     let (mut frames, selection) = (Vec::new(), bench.selection()?);
     bench.run("calibrating", &bench.dynamics, (state.clone(), None), |sampler, chain| {
         sampler.cycle(chain, false)?;

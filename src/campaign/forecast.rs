@@ -1,0 +1,45 @@
+//! `check` for a campaign: it tries the system, and forecasts the barrier's cost.
+
+use serde::Serialize;
+
+use super::stages::pilot;
+use crate::engine::{CampaignSettings, Team};
+use crate::error::Result;
+use crate::job::{self, Check};
+use crate::ranks::Ranks;
+use crate::schedule::{self, Boxes};
+
+/// With no guess, the critical size is taken to lie between this and what the box has room for.
+const SMALLEST_SIZE: f64 = 30.0;
+
+#[derive(Serialize)]
+pub struct Forecast {
+    /// The critical sizes that it assumes.
+    pub critical_size_range: [f64; 2],
+    /// Of CPU time used, for the barrier alone.
+    pub core_hours_range: [f64; 2],
+    /// More would mostly wait, or repeat the walkers' equilibration.
+    pub useful_ranks: usize,
+}
+
+pub fn check(world: &Ranks, campaign: &CampaignSettings) -> Result<(Check, Forecast)> {
+    let options = &campaign.campaign;
+    let (start, pilot, doubts) = pilot::rehearse(world, campaign)?;
+    let mut check = job::check(world, start)?;
+    check.warnings.extend(doubts);
+
+    let boxes = Boxes::new(campaign, &pilot);
+    let sizes = (options.critical_size_guess)
+        .map_or([SMALLEST_SIZE, boxes.capacity.max(SMALLEST_SIZE)], |guess| [guess; 2]);
+    // Where the windows lie does not depend on Δμ.
+    let layouts = sizes.map(|size| schedule::lay_out(options.protocol, size, 1.0, &boxes));
+    let ranks = if check.engine == crate::engine::EngineChoice::Native { 1 } else { world.size() };
+    let hours = check.seconds_per_cycle * ranks as f64 / 3600.0 / pilot.atoms as f64;
+    let range @ [least, most] =
+        [0, 1].map(|end| hours * schedule::total_work(&layouts[end], options.precision, None)[end]);
+    let walkers = options.walkers.unwrap_or(schedule::most_walkers(options.precision));
+    let useful_ranks = walkers * layouts[0].runs().count() * options.ranks_per_walker.unwrap_or(1);
+    check.core_hours = (least * most).sqrt();
+    check.hours = check.core_hours / world.size().min(useful_ranks) as f64;
+    Ok((check, Forecast { critical_size_range: sizes, core_hours_range: range, useful_ranks }))
+}

@@ -1,0 +1,142 @@
+//! The stage that samples the windows and the parent phase.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Plan, seeds};
+use crate::bias::{Bias, size_with, surface};
+use crate::campaign::worker::Context;
+use crate::engine::{Layout, Run, Settings, State, Team};
+use crate::error::{Error, Result};
+use crate::hmc::Bench;
+use crate::job::{self, Start};
+use crate::report::Progress;
+use crate::samples::survey;
+use crate::schedule::{Advice, Standing, too_strong};
+use crate::seeding;
+use crate::store::campaign::CampaignState;
+use crate::store::repair::FIRST_CLOSED_WALKER;
+use crate::store::{self, Store, walker_directory, walker_indices};
+use crate::transition::Terms;
+use crate::window::{Control, TRANSFORMED, Update};
+
+/// Walkers start so many of their window's widths from its target, by turns below and above.
+const START_OFFSET: f64 = 1.2;
+/// A smaller nucleus is left to grow from the parent phase.
+const SMALLEST_SEED: f64 = 6.0;
+/// Of the particles, unless the target is larger still.
+const LARGEST_SHARE: f64 = 0.08;
+
+pub fn announce(layout: &Layout) {
+    let mut runs: Vec<&Run> = layout.biased().collect();
+    runs.sort_by(|a, b| a.target().total_cmp(&b.target()));
+    let list = |value: fn(&Run) -> String| {
+        runs.iter().map(|run| value(run)).collect::<Vec<_>>().join(", ")
+    };
+    let (targets, atoms) =
+        (list(|run| run.target().to_string()), list(|run| run.atoms.to_string()));
+    log::info!("windows at sizes {targets}, in boxes of {atoms} atoms");
+}
+
+pub fn plan(state: &mut CampaignState) -> Result<Plan> {
+    loop {
+        let survey = survey(state.directory(), &state.layout)?;
+        let review = Standing::of(state, &survey)?.review();
+        let progress =
+            Progress::of(state, &survey, review.fit.as_ref(), review.work_left).describe();
+        match review.advice? {
+            Advice::Rearrange(layout, reason) => {
+                log::info!("{reason}");
+                announce(&layout);
+                state.layout = layout;
+            }
+            Advice::Sample(jobs, is_last) => {
+                state.is_last_round = is_last;
+                return Ok(Plan::Round { jobs, progress });
+            }
+            Advice::Finish => return Ok(Plan::Done),
+        }
+    }
+}
+
+/// No two walkers share a nucleus, so that their disagreement shows all that a start can leave behind.
+fn first_state(
+    context: &Context,
+    start: &Start,
+    bench: &Bench,
+    bias: Bias,
+    walker: usize,
+) -> Result<State> {
+    let side = if walker.is_multiple_of(2) { -1.0 } else { 1.0 };
+    let size = size_with(surface(bias.target) + side * START_OFFSET * bias.width());
+    let size = size.min(bias.target.max(LARGEST_SHARE * bench.selection()?.len() as f64));
+    let state = if size < SMALLEST_SEED {
+        start.state.clone()
+    } else {
+        seeds::plant(context, start, bench, size)?
+    };
+    match bias.flatten {
+        None => seeding::approach(bench, state, bias),
+        Some(_) if size < SMALLEST_SEED => Ok(state),
+        Some(_) => seeding::approach(bench, state, seeding::holding(size)),
+    }
+}
+
+/// Writes a new walker's first checkpoint, and returns its settings.
+fn start_walker(context: &Context, run: &Run, walker: usize, directory: &Path) -> Result<Settings> {
+    let (start, team) = (context.start(run.atoms)?, context.team);
+    let mut settings = Settings { bias: run.bias, ..start.system.settings.clone() };
+    // One that takes a closed walker's place must not repeat it.
+    let closed = team.on_first(|| {
+        let indices = walker_indices(&context.directory().join(&run.name));
+        Ok(indices.into_iter().filter(|&index| index >= FIRST_CLOSED_WALKER).count() as u64)
+    })?;
+    let offset = ((walker as u64) << 40).wrapping_add(closed << 32);
+    settings.sampling.seed = settings.sampling.seed.wrapping_add(offset);
+    settings.output.directory = directory.into();
+    let is_over = || context.control.is_over();
+    let bench = start.bench(team, &format!("{}, walker {offset}", run.name), &is_over);
+    let state = match run.bias {
+        Some(bias) => first_state(context, &start, &bench, bias, walker)?,
+        None => start.state.clone(),
+    };
+    if team.is_first() {
+        Store::open(directory)?.save(&start.checkpoint(settings.clone(), state)?)?;
+    }
+    Ok(settings)
+}
+
+/// Returns the cycles that are left.
+pub fn sample(context: &Context, run: &Run, walker: usize, cycles: u64) -> Result<f64> {
+    let path = context.directory().join(&run.name);
+    let directory = walker_directory(&path, walker);
+    let stored: Option<Settings> = (context.team)
+        .on_first(|| Ok(store::peek(&directory).map(|checkpoint| checkpoint.header.settings)))?;
+    let mut settings = match stored {
+        Some(stored) => stored.resumed_by(&context.state.settings),
+        None => start_walker(context, run, walker, &directory)?,
+    };
+    settings.output.directory = directory;
+
+    let stop = AtomicBool::new(false);
+    let update = |_: &Update| {
+        let is_signalled = context.control.stop.load(Ordering::Relaxed);
+        stop.store(is_signalled || context.is_shift_over(), Ordering::Relaxed);
+    };
+    let control = Control { stop: &stop, update: &update, last_cycle: cycles, ..*context.control };
+    match job::run(context.team, &settings, &control, context.suspect) {
+        Ok(summary) => Ok(context.team.agree(cycles.saturating_sub(summary.cycles) as f64)),
+        Err(Error::Failure(message)) if message.contains(TRANSFORMED) => {
+            let terms @ Terms { parent, changed, changing, .. } = context.state.terms();
+            let evidence = match run.bias {
+                None => format!("the {parent} {changed} unaided"),
+                Some(Bias { target, .. }) => {
+                    format!("the window at {target} could not keep the {parent} from {changing}")
+                }
+            };
+            Err(too_strong(terms, &evidence))
+        }
+        Err(error) if error.to_string().starts_with("LAMMPS") => Err(error),
+        Err(error) => Err(error.at(path.display())),
+    }
+}

@@ -1,0 +1,135 @@
+//! The default protocol: flattened windows that overlap from the parent phase up to the top.
+//!
+//! A window is sound whatever free energy it was flattened by. So a poor guess moves no window and
+//! discards no sample: it only calls for another window, where the first ones have left a gap.
+
+use super::Boxes;
+use crate::analysis::WindowReport;
+use crate::bias::{Bias, Flattening, size_with, surface};
+use crate::engine::{Layout, Run};
+use crate::units::rounded;
+
+/// In n^⅔. Narrower windows are hardly wider than the size's fast noise, and stick; wider ones are
+/// crossed too seldom to measure their own error.
+const WIDTH: f64 = 2.2;
+/// In widths: the planned distance between neighbours, and the most that can stay.
+const SPACING: f64 = 2.2;
+const WIDEST_GAP: f64 = 3.0;
+/// The same for the distance from the highest window up to the top, where the barrier is nearly level.
+const BELOW_TOP: f64 = 0.9;
+const FARTHEST_FROM_TOP: f64 = 1.6;
+/// The lowest window's n^⅔. It reaches down among the parent phase's own clusters.
+const LOWEST: f64 = 4.0;
+/// The middle of the paper's Table II.
+const TYPICAL_G1: f64 = -2.0;
+/// Windows below this share of the critical size, where aCNT may fail, stay out of its fit.
+const FITTED_FROM: f64 = 0.2;
+const FEWEST_FITTED: usize = 3;
+
+fn window(x: f64, width: f64, flatten: Flattening, boxes: &Boxes, revision: u32) -> Run {
+    let target = rounded(size_with(x).max(1.0), 3);
+    let bias = Bias::flattened(target, width, Flattening { g2: rounded(flatten.g2, 4), ..flatten });
+    let bias = Bias { spring: rounded(bias.spring, 3), ..bias };
+    Run::new(Some(bias), boxes.for_size(target), revision)
+}
+
+/// Sorts `runs` into `layout`'s windows and fillers.
+pub fn arrange(mut runs: Vec<Run>, layout: Layout) -> Layout {
+    runs.sort_by(|a, b| a.target().total_cmp(&b.target()));
+    let low = runs.iter().filter(|run| run.target() < FITTED_FROM * layout.planned_size).count();
+    let windows = runs.split_off(low.min(runs.len().saturating_sub(FEWEST_FITTED)));
+    Layout { windows, fillers: runs, ..layout }
+}
+
+/// For a critical size of about `size`.
+pub fn lay_out(size: f64, delta_mu: f64, boxes: &Boxes) -> Layout {
+    let (root, width) = (size.cbrt(), WIDTH.min(0.2 * surface(size)));
+    let top = surface(size) - BELOW_TOP * width;
+    let lowest = LOWEST.min(0.3 * top);
+    let gaps = ((top - lowest) / (SPACING * width)).round().max(FEWEST_FITTED as f64);
+    let spacing = (top - lowest) / gaps;
+    let g2 = 1.5 * delta_mu * root - 0.5 * TYPICAL_G1 / root;
+    let flatten = Flattening { delta_mu, g2, g1: TYPICAL_G1 };
+    let at = |step: u32| window(lowest + f64::from(step) * spacing, width, flatten, boxes, 0);
+    let runs: Vec<Run> = (0..=gaps as u32).map(at).collect();
+    let parent = Some(Run::new(None, runs[0].atoms, 0));
+    arrange(runs, Layout { planned_size: size, parent, ..Layout::default() })
+}
+
+/// Where a window has turned out to lie, in n^⅔.
+struct Place {
+    bias: Bias,
+    mean: f64,
+    /// It may lie so much to either side.
+    doubt: f64,
+}
+
+impl Place {
+    fn of(report: &WindowReport) -> Self {
+        let doubt = report.bias.width() / report.effective_samples.max(1.0).sqrt();
+        Self { bias: report.bias, mean: surface(report.mean_size), doubt }
+    }
+
+    /// A window at `x`, with the slope put right that has pushed this one off its target.
+    fn neighbor(&self, x: f64, boxes: &Boxes, revision: u32) -> Option<Run> {
+        let (flatten, width) = (self.bias.flatten?, self.bias.width());
+        let g2 = flatten.g2 - (self.mean - surface(self.bias.target)) / (width * width);
+        Some(window(x, width, Flattening { g2, ..flatten }, boxes, revision))
+    }
+}
+
+/// What the samples so far say.
+pub struct Coverage<'a> {
+    pub parent: &'a WindowReport,
+    pub windows: &'a [WindowReport],
+    /// The critical size and its rough interval, if there is a fit.
+    pub top: Option<(f64, [f64; 2])>,
+}
+
+impl Coverage<'_> {
+    /// A layout with one gap closed, or without a window that lies far past the top; and the reason.
+    pub fn mended(&self, layout: &Layout, boxes: &Boxes) -> Option<(Layout, String)> {
+        let mut places: Vec<Place> = self.windows.iter().map(Place::of).collect();
+        places.sort_by(|a, b| a.mean.total_cmp(&b.mean));
+        let (lowest, highest) = (places.first()?, places.last()?);
+        let (width, changes) = (lowest.bias.width(), layout.changes + 1);
+        let planned_size = self.top.map_or(layout.planned_size, |(size, _)| size.min(boxes.limit));
+        let with = |runs| arrange(runs, Layout { changes, planned_size, ..layout.clone() });
+        let add = |beside: &Place, x: f64, reason: &str| {
+            let run = beside.neighbor(x, boxes, changes)?;
+            let reason = format!("a window at {} {reason}", run.target());
+            Some((with(layout.biased().cloned().chain([run]).collect()), reason))
+        };
+
+        // The parent phase's clusters reach about as far up as half a window does.
+        let foot = surface(self.parent.mean_size + 2.0 * self.parent.standard_deviation);
+        if lowest.mean - lowest.doubt - foot > (WIDEST_GAP - 1.2) * width {
+            let x = (lowest.mean - SPACING * width).max(foot);
+            return add(lowest, x, "joins the lowest to the unbiased run");
+        }
+        let is_gap = |pair: &&[Place]| {
+            pair[1].mean - pair[0].mean > WIDEST_GAP * width + pair[0].doubt.hypot(pair[1].doubt)
+        };
+        if let Some([below, above]) = places.windows(2).find(is_gap) {
+            return add(above, 0.5 * (below.mean + above.mean), "closes a gap");
+        }
+        let (size, [low, high]) = self.top?;
+        let is_short = surface(low.max(0.85 * size))
+            > highest.mean + highest.doubt + FARTHEST_FROM_TOP * width;
+        if is_short && size_with(highest.mean + width) < boxes.limit {
+            let x = (highest.mean + SPACING * width).min(surface(size) - BELOW_TOP * width);
+            return add(highest, x, "reaches towards the top");
+        }
+        // If the one below it is surely past the top too, the highest adds nothing.
+        let second = &places[places.len().checked_sub(2)?];
+        let is_spare = second.mean - second.doubt > surface(high.max(size));
+        (is_spare && places.len() > FEWEST_FITTED + 1).then(|| {
+            let kept = layout.biased().filter(|run| run.bias != Some(highest.bias));
+            let target = highest.bias.target;
+            (
+                with(kept.cloned().collect()),
+                format!("the window at {target} is past the top, and rests"),
+            )
+        })
+    }
+}

@@ -1,0 +1,341 @@
+//! Whole campaigns on a synthetic engine whose barrier is known.
+
+mod dips;
+
+use std::collections::BTreeMap;
+
+use rand::RngExt;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::*;
+use crate::analysis::synthetic::{CRITICAL_SIZE, SHAPE};
+use crate::analysis::{Count, CountSeries, Data, Fate, Fit, ParentData, Sizes, WindowData};
+use crate::bias::{Bias, surface};
+use crate::engine::{CampaignOptions, Job, Layout, Run, Task};
+use crate::error::Result;
+use crate::random::{Random, Streams};
+use crate::samples::{RunProgress, Touches};
+use crate::store::campaign::Cutting;
+use crate::testing::random;
+use dips::{Dips, Nucleus, PARTICLES};
+
+const CAPACITY: f64 = 167.0;
+const ONE_BOX: Boxes = Boxes {
+    deck: PARTICLES,
+    capacity: CAPACITY,
+    limit: CAPACITY,
+    cutting: None,
+    may_shrink: false,
+};
+/// One cycle in so many is kept. That loses little, and makes the fits quick.
+const STRIDE: u64 = 20;
+
+#[derive(Clone, Copy)]
+struct Trial {
+    options: &'static str,
+    walkers: usize,
+    /// `None` draws it from within a factor of 1.5 of the truth, as seeding does.
+    guess: Option<f64>,
+    /// Whether the data carry a warning that time does not mend.
+    is_flawed: bool,
+    /// Those of the highest window.
+    touches: Touches,
+}
+
+const USUAL: Trial = Trial {
+    options: "precision = 1.0",
+    walkers: 4,
+    guess: None,
+    is_flawed: false,
+    touches: Touches { cycles: 0, spells: 0, out_of: 0 },
+};
+
+struct Walker {
+    nucleus: Nucleus,
+    random: Random,
+    cycles: u64,
+    sizes: Vec<f64>,
+}
+
+#[derive(Default)]
+struct Walkers(BTreeMap<String, Vec<Walker>>);
+
+impl Walkers {
+    fn perform(&mut self, engine: &Dips, job: &Job, seed: u64) {
+        let Task::Sample { run, walker, cycles } = &job.task else { panic!("{job:?}") };
+        let (all, bias) =
+            (self.0.entry(run.name.clone()).or_default(), run.bias.unwrap_or(Bias::NONE));
+        if all.len() == *walker {
+            // A fresh seed is more perfect than a grown nucleus, and acts as a larger one.
+            let offset = |bias: Bias| (if walker % 2 == 0 { -0.9 } else { 1.5 }) * bias.width();
+            let nucleus =
+                Nucleus::at(run.bias.map_or(0.0, |bias| surface(bias.target) + offset(bias)));
+            let random = Streams::new(seed, &run.name).for_cycle(*walker as u64);
+            all.push(Walker { nucleus, random, cycles: 0, sizes: Vec::new() });
+        }
+        let (own, energies) = (&mut all[*walker], dips::energies(bias));
+        while own.cycles < *cycles {
+            engine.cycle(&mut own.nucleus, &energies, &mut own.random);
+            own.cycles += 1;
+            own.sizes.extend(own.cycles.is_multiple_of(STRIDE).then_some(own.nucleus.size));
+        }
+    }
+
+    fn of(&self, run: &Run) -> &[Walker] {
+        self.0.get(&run.name).map_or(&[], Vec::as_slice)
+    }
+
+    fn window(&self, run: &Run) -> Option<WindowData> {
+        let chains: Vec<_> = self.of(run).iter().map(|own| own.sizes.clone()).collect();
+        (!chains.is_empty()).then(|| WindowData {
+            name: run.name.clone(),
+            bias: run.bias.unwrap_or(Bias::NONE),
+            sizes: Sizes::Chains { chains, discard: None },
+            particles: Some(PARTICLES),
+        })
+    }
+
+    fn data(&self, layout: &Layout) -> Option<Data> {
+        let counts = |own: &Walker| {
+            let frame = |(&size, frame): (&f64, u32)| {
+                let cluster =
+                    (size > 0.0).then_some(Count { frame, size: size as u32, count: 1.0 });
+                [Count { frame, size: 0, count: PARTICLES as f64 - size }]
+                    .into_iter()
+                    .chain(cluster)
+            };
+            CountSeries {
+                counts: own.sizes.iter().zip(0..).flat_map(frame).collect(),
+                energies: Vec::new(),
+            }
+        };
+        let parent = layout.parent.as_ref()?;
+        Some(Data {
+            windows: layout.windows.iter().filter_map(|run| self.window(run)).collect(),
+            fillers: layout.fillers.iter().filter_map(|run| self.window(run)).collect(),
+            parent: Some(ParentData::Series(self.of(parent).iter().map(counts).collect())),
+            unbiased: Some(self.window(parent)?),
+            ..Data::default()
+        })
+    }
+
+    fn cycles(&self) -> f64 {
+        self.0.values().flatten().map(|own| own.cycles as f64).sum()
+    }
+}
+
+struct Ended {
+    fit: Fit,
+    layout: Layout,
+    cycles: f64,
+    /// At each review: the cycles so far, the interval, and the forecast of all the cycles.
+    history: Vec<(f64, Option<[f64; 2]>, [f64; 2])>,
+}
+
+fn campaign(engine: &Dips, trial: Trial, seed: u64) -> Ended {
+    let options: CampaignOptions = toml::from_str(trial.options).unwrap();
+    let guess =
+        trial.guess.unwrap_or(CRITICAL_SIZE * 1.5_f64.powf(random(seed).random_range(-1.0..1.0)));
+    let mut layout = lay_out(options.protocol, guess, SHAPE.driving_force, &ONE_BOX);
+    let (mut walkers, mut is_last_round, mut history) = (Walkers::default(), false, Vec::new());
+    loop {
+        let progress = |run: &Run| RunProgress {
+            run: run.clone(),
+            cycles: walkers.of(run).iter().map(|own| own.cycles).enumerate().collect(),
+            touches: if Some(run) == layout.windows.last() {
+                trial.touches
+            } else {
+                Touches::default()
+            },
+        };
+        let (runs, mut data): (Vec<_>, _) =
+            (layout.runs().map(progress).collect(), walkers.data(&layout));
+        data.iter_mut().for_each(|data| data.warnings.any_serious = trial.is_flawed);
+        let review = Standing {
+            options: &options,
+            terms: Default::default(),
+            delta_mu: SHAPE.driving_force.into(),
+            boxes: ONE_BOX,
+            layout: &layout,
+            walkers: trial.walkers,
+            is_last_round,
+            runs: &runs,
+            data: data.as_ref(),
+        }
+        .review();
+        let (cycles, interval) =
+            (walkers.cycles(), review.fit.as_ref().and_then(|fit| fit.barrier_interval));
+        history.push((
+            cycles,
+            interval,
+            review.work_left.map(|work| cycles + work / PARTICLES as f64),
+        ));
+        match review.advice.unwrap() {
+            Advice::Finish => return Ended { fit: review.fit.unwrap(), layout, cycles, history },
+            Advice::Rearrange(other, _) => layout = other,
+            Advice::Sample(jobs, is_last) => {
+                assert!(!jobs.is_empty());
+                jobs.iter().for_each(|job| walkers.perform(engine, job, seed));
+                is_last_round = is_last;
+            }
+        }
+    }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let values: Vec<f64> = values.collect();
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+struct Scores {
+    coverage: f64,
+    /// Of all intervals that a campaign would have printed, had it been stopped early.
+    early_coverage: f64,
+    bias: f64,
+    scatter: f64,
+    stated_error: f64,
+    cycles: f64,
+}
+
+fn many(trial: Trial, count: u64) -> Scores {
+    let engine = Dips::new();
+    let (truth, all): (_, Vec<Ended>) =
+        (engine.barrier(), (0..count).map(|seed| campaign(&engine, trial, seed)).collect());
+    assert!(all.iter().all(|ended| !ended.fit.provisional));
+    let holds = |[low, high]: [f64; 2]| f64::from((low..=high).contains(&truth));
+    let misses = || all.iter().map(|ended| ended.fit.barrier.unwrap() - truth);
+    let early =
+        all.iter().flat_map(|ended| ended.history.iter().filter(|own| own.0 < 0.7 * ended.cycles));
+    let bias = mean(misses());
+    let scores = Scores {
+        coverage: mean(all.iter().map(|ended| holds(ended.fit.barrier_interval.unwrap()))),
+        early_coverage: mean(early.filter_map(|own| own.1.map(holds))),
+        bias,
+        scatter: mean(misses().map(|miss| (miss - bias).powi(2))).sqrt(),
+        stated_error: mean(all.iter().map(|ended| ended.fit.barrier_error.unwrap())),
+        cycles: mean(all.iter().map(|ended| ended.cycles)),
+    };
+    let Scores { coverage, early_coverage, scatter, stated_error, cycles, .. } = scores;
+    println!(
+        "{count} campaigns, {}, {} walkers: {coverage:.3} hold {truth:.2} kT, and {early_coverage:.3} of early ones; \
+         bias {bias:.2}, scatter {scatter:.2}, stated error {stated_error:.2}; {cycles:.0} cycles",
+        trial.options, trial.walkers
+    );
+    scores
+}
+
+/// Within three of its own standard errors of what is asked.
+fn assert_honest(scores: &Scores, count: f64) {
+    assert!(scores.coverage > 0.95 - 3.0 * (0.95 * 0.05 / count).sqrt());
+    assert!(scores.early_coverage > 0.85);
+    assert!(scores.bias.abs() < 3.0 * scores.scatter / count.sqrt());
+    assert!((scores.scatter / scores.stated_error).ln().abs() < 0.1 + 3.0 / (2.0 * count).sqrt());
+}
+
+#[test]
+fn campaigns_with_rare_dips_cover_the_truth() {
+    assert_honest(&many(USUAL, 60), 60.0);
+}
+
+#[test]
+#[ignore = "needs too much time for the suite"]
+fn five_hundred_campaigns_with_rare_dips_cover_the_truth() {
+    assert!(many(USUAL, 500).coverage >= 0.93);
+}
+
+#[test]
+fn a_finer_precision_is_reached_and_honest() {
+    let scores = many(Trial { options: "precision = 0.4", ..USUAL }, 15);
+    assert!(scores.stated_error <= 0.4);
+    assert_honest(&scores, 15.0);
+}
+
+#[test]
+fn hundreds_of_ranks_cost_at_most_three_times_the_cycles() {
+    let [few, lots] =
+        [4, 256].map(|teams| many(Trial { walkers: walkers_for(teams, 1.0), ..USUAL }, 15));
+    assert!(few.cycles < lots.cycles && lots.cycles < 3.0 * few.cycles);
+}
+
+#[test]
+fn a_forecast_is_a_range_that_holds_the_cost_and_does_not_leap() {
+    let (engine, mut holds) = (Dips::new(), Vec::new());
+    for seed in 0..10 {
+        let Ended { cycles, history, .. } = campaign(&engine, USUAL, seed);
+        let ranges: Vec<_> = history[..history.len() - 1].iter().map(|own| own.2).collect();
+        holds.extend(
+            ranges.iter().map(|[least, most]| f64::from((*least..=*most).contains(&cycles))),
+        );
+        assert!(ranges.windows(2).all(|pair| pair[1][0] < pair[0][1] && pair[0][0] < pair[1][1]));
+    }
+    assert!(mean(holds.into_iter()) > 0.8);
+}
+
+#[test]
+fn no_time_is_spent_on_mending_touches_in_a_box_that_cannot_grow() {
+    let touches = Touches { cycles: 100, spells: 20, out_of: 10_000 };
+    let [known, unknown] = [touches, USUAL.touches].map(|touches| {
+        let ended = campaign(&Dips::new(), Trial { is_flawed: true, touches, ..USUAL }, 0);
+        assert!(ended.fit.provisional && ended.fit.barrier_error.unwrap() <= 1.0);
+        ended.cycles
+    });
+    assert!(known < 0.6 * unknown);
+}
+
+#[test]
+fn a_wrong_guess_adds_or_rests_windows_and_ends_at_the_same_barrier() {
+    for guess in [35.0, 160.0] {
+        let scores = many(Trial { guess: Some(guess), ..USUAL }, 12);
+        assert!(scores.bias.abs() < 3.5 * scores.stated_error / 12_f64.sqrt());
+    }
+}
+
+#[test]
+fn the_papers_protocol_has_its_four_windows_and_moves_them_from_a_wrong_guess() {
+    let trial = Trial { options: "protocol = 'paper'", guess: Some(160.0), ..USUAL };
+    let Ended { fit, layout, .. } = campaign(&Dips::new(), trial, 0);
+    assert!(layout.windows.len() == 4 && layout.fillers.is_empty() && !layout.is_flattened());
+    assert!((layout.planned_size / CRITICAL_SIZE).ln().abs() < 0.55 && !fit.bridged);
+}
+
+#[test]
+fn a_box_fits_its_nucleus_and_grows_only_where_it_may() {
+    let cutting =
+        Some(Cutting { atoms_per_molecule: 3, particles_per_molecule: 1, structure_range: 3.0 });
+    let boxes = Boxes { deck: 6000, limit: 8.0 * CAPACITY, cutting, may_shrink: true, ..ONE_BOX };
+    let atoms = [8.0, 70.0, 167.0, 600.0].map(|size| boxes.for_size(size));
+    assert!(atoms.is_sorted() && atoms.iter().all(|atoms| atoms % 3 == 0));
+    assert!(atoms[0] < 2000 && atoms[2] == 6000 && atoms[3] >= 3 * 12 * 600);
+    assert!(boxes.larger_than(atoms[0]) > Some(atoms[0]) && boxes.larger_than(6000) > Some(6000));
+    let fixed = Boxes { limit: CAPACITY, may_shrink: false, ..boxes };
+    assert_eq!([8.0, 600.0].map(|size| fixed.for_size(size)), [6000; 2]);
+    assert_eq!(fixed.larger_than(6000), None);
+    assert_eq!(Boxes { cutting: None, ..boxes }.for_size(600.0), 8 * 6000);
+}
+
+/// Follows seeds whose true critical size is `critical`, and whose committor is classical.
+fn seeding(critical: f64, random: &mut Random) -> (Result<Verdict>, [f64; 2]) {
+    let mut fates = Vec::new();
+    loop {
+        let seeds = Seeds::new(&fates, SHAPE.driving_force, CAPACITY);
+        match seeds.verdict(false, Default::default()) {
+            Ok(Verdict::More) => {}
+            verdict => return (verdict, seeds.committor.interval()),
+        }
+        let size = seeds.next_size(random.random());
+        let widths =
+            (size.cbrt() - critical.cbrt()) * (3.0 * SHAPE.driving_force * critical.cbrt()).sqrt();
+        fates.push(Fate { size, grew: random.random_bool(Normal::standard().cdf(widths)) });
+    }
+}
+
+#[test]
+fn seeds_bracket_the_critical_size_or_name_the_fault() {
+    let mut random = random(1);
+    let mut holds = || matches!(seeding(CRITICAL_SIZE, &mut random), (Ok(Verdict::CriticalSize(_)), [low, high]) if (low..high).contains(&CRITICAL_SIZE));
+    assert!((0..100).filter(|_| holds()).count() >= 90);
+    assert!(matches!(seeding(2000.0, &mut random).0, Ok(Verdict::TooLarge)));
+    assert!(
+        seeding(3.0, &mut random).0.is_err_and(|error| error.to_string().starts_with("too cold"))
+    );
+}
