@@ -96,8 +96,10 @@ impl<'a> Worker<'a> {
                 let job = &state.round[place];
                 let result = context.has_time().then(|| stages::perform(&context, job));
                 let left = result.map_or(Ok(None), unless_interrupted)?.unwrap_or(job.cycles);
-                report.is_cut_short |= left > 0.0 && !context.is_shift_over();
-                report.cycles_left[place] = if self.team.is_first() { left } else { 0.0 };
+                if self.team.is_first() {
+                    report.is_cut_short |= left > 0.0 && !context.is_shift_over();
+                    report.cycles_left[place] = left;
+                }
             }
             // Boxes are made between two shifts of the round, and their files say whether they are done.
             if state.round.iter().any(|job| job.task == Task::MakeBox) {

@@ -9,7 +9,7 @@ use crate::analysis::{self, Fit, Intervals};
 use crate::engine::{ENDLESS, EngineChoice};
 use crate::error::{Result, refuse};
 use crate::report::SeedingResult;
-use crate::schedule::Standing;
+use crate::schedule::{self, Standing};
 use crate::store::campaign::{CampaignState, Stage, is_campaign, read_fates};
 use crate::store::{self, Progress};
 use crate::{report, samples};
@@ -68,7 +68,7 @@ struct Campaign {
     /// To reach the campaign's precision: the middle of the range. `None` before there is an estimate.
     core_hours_left: Option<f64>,
     #[serde(flatten)]
-    progress: Option<report::Progress>,
+    progress: Option<schedule::Progress>,
 }
 
 /// With the estimate so far.
@@ -86,7 +86,7 @@ fn campaign(
         .filter(|_| !survey.runs.is_empty())
         .map(|own| own.review());
     let progress = (review.as_ref())
-        .map(|own| report::Progress::of(state, &survey, own.fit.as_ref(), own.work_left));
+        .map(|own| schedule::Progress::of(state, &survey, own.fit.as_ref(), own.work_left));
     let fit = review.and_then(|review| review.fit);
     let core_hours_left = fit.as_ref().and(progress.as_ref()).map(|progress| {
         let [least, most] = progress.core_hours_left_range;

@@ -5,7 +5,6 @@ mod figures;
 mod findings;
 mod nucleus;
 mod page;
-mod progress;
 pub mod trend;
 
 use std::fmt::Write;
@@ -17,7 +16,6 @@ pub use account::{Account, SeedingResult, core_time};
 pub use findings::Findings;
 pub use nucleus::Nucleus;
 pub use page::{page, page_without_fit};
-pub use progress::Progress;
 
 fn interval(ends: Option<[f64; 2]>) -> String {
     ends.map_or("(no interval yet)".into(), |[low, high]| format!("(95%: {low:.1} to {high:.1})"))

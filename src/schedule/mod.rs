@@ -6,6 +6,7 @@ mod fillers;
 mod flat;
 mod outlook;
 mod paper;
+mod progress;
 mod seeds;
 mod shares;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use crate::transition::Terms;
 pub use boxes::Boxes;
 pub use driving::{Integration, Need};
 pub use outlook::{most_walkers, total_work, walkers_for};
+pub use progress::Progress;
 pub use seeds::{Seeds, Verdict};
 pub use shares::assign;
 pub use windows::{Advice, Standing, lay_out};

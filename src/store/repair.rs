@@ -169,7 +169,11 @@ fn mend_walkers(state: &CampaignState, notes: &mut Vec<String>) -> Result<()> {
                 continue;
             }
             let (whole, _) = Store::open(&walker)?.newest_checkpoint()?;
-            if whole.is_none() {
+            let summary = walker.join(SUMMARY);
+            if whole.is_some() && summary.exists() && !is_whole_json(&summary) {
+                remove(&summary)?;
+                notes.push(format!("{} is damaged, and is written again", summary.display()));
+            } else if whole.is_none() {
                 close_walker(&run, &walker)?;
                 notes.push(format!(
                     "{} has no whole checkpoint. Its samples are kept, and a new walker takes its place",

@@ -8,10 +8,13 @@ pub const TRANSFORMED: &str = "one cluster holds most of the particles";
 const DIVERGED_IN_A_ROW: u64 = 20;
 /// A stiff window has long pauses even in equilibrium, so the pause must also fill half of the run.
 const REJECTED_IN_A_ROW: u64 = 1000;
+/// A campaign has other walkers to show up one that the bias holds, and cannot mend it as a user can.
+const CAMPAIGNS_PATIENCE: u64 = 20;
 const TRANSFORMED_IN_A_ROW: u64 = 100;
 
 #[derive(Default)]
 pub struct Health {
+    is_in_campaign: bool,
     diverged: u64,
     rejected: u64,
     /// Among those rejections, the ones whose ΔH alone would have done it.
@@ -20,6 +23,10 @@ pub struct Health {
 }
 
 impl Health {
+    pub fn new(is_in_campaign: bool) -> Self {
+        Self { is_in_campaign, ..Self::default() }
+    }
+
     /// A reason to stop, if going on would only waste time.
     pub fn observe(
         &mut self,
@@ -38,12 +45,14 @@ impl Health {
         };
         self.transformed =
             streak(self.transformed, 2 * chain.clusters.largest() > chain.clusters.labels.len());
+        let blames_energy = 2 * self.too_costly > self.rejected;
+        let patience = if self.is_in_campaign && !blames_energy { CAMPAIGNS_PATIENCE } else { 1 };
         if self.diverged >= DIVERGED_IN_A_ROW {
             Some(format!(
                 "{DIVERGED_IN_A_ROW} trajectories in a row blew up. Shorten the time step, and check its unit and the starting configuration"
             ))
-        } else if self.rejected >= REJECTED_IN_A_ROW.max(chain.tally.cycles / 2) {
-            let cure = if 2 * self.too_costly > self.rejected {
+        } else if self.rejected >= (patience * REJECTED_IN_A_ROW).max(chain.tally.cycles / 2) {
+            let cure = if blames_energy {
                 "Their energy error is too large: shorten the time step"
             } else {
                 "The bias rejects them: start nearer the target, as from a neighbouring window's final.data, or weaken the spring"

@@ -5,7 +5,7 @@ mod health;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::engine::{Integrator, Tally};
+use crate::engine::{ENDLESS, Integrator, Tally};
 use crate::error::{Error, Result};
 use crate::formats::write_frame;
 use crate::hmc::{Chain, Outcome, Sampler};
@@ -82,7 +82,8 @@ impl Window<'_> {
         let mut recorder = self.store.map(open).transpose()?;
         self.write_results(Progress::Running)?;
 
-        let (mut health, mut failure, mut flushed) = (Health::default(), None, clock);
+        let is_in_campaign = self.header.settings.sampling.cycles == ENDLESS;
+        let (mut health, mut failure, mut flushed) = (Health::new(is_in_campaign), None, clock);
         let (mut slowest, mut saving) = (None, Duration::ZERO);
         loop {
             // The last checkpoint and the final state take time too.

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::core_time;
 use crate::analysis::Fit;
+use crate::report::core_time;
 use crate::samples::{RunProgress, Survey};
 use crate::store::campaign::CampaignState;
 
