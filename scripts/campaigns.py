@@ -6,9 +6,11 @@ Usage: scripts/campaigns.py [DIRECTORY CASE FIRST_SEED LAST_SEED]
 Each campaign takes one core, and resumes from what DIRECTORY holds. A case with a usual cost is paused by
 `core_hours` at a tenth and at a third of that, which changes nothing of its end. Every pause and every end
 is a row in results/campaigns.csv. Then, or with no arguments, the script scores all rows there.
+Costs are the system's count of CPU time, so the core may be shared.
 """
 
 import csv
+import os
 import statistics
 import sys
 import tempfile
@@ -63,11 +65,25 @@ def campaign(work: Path, name: str, seed: int, core_minutes: float | None) -> An
     return run(write_window(work / f"{name}-{seed}.toml", settings))
 
 
-def record(name: str, seed: int, stop: str, result: Any, lmp_minutes: float) -> None:
+def cpu_minutes() -> float:
+    return (os.times().children_user + os.times().children_system) / 60
+
+
+def advance(work: Path, name: str, seed: int, spent: float, goal: float | None) -> tuple[Any, float]:
+    """From `spent` CPU minutes to `goal`, or to the end. On a shared core, `core_hours` must be raised to get there."""
+    held = spent
+    while True:
+        before = cpu_minutes()
+        result = campaign(work, name, seed, held + goal - spent if goal else None)
+        held, spent = 60 * result["core_hours"], spent + cpu_minutes() - before
+        if not goal or spent > 0.9 * goal or result.get("reached_precision") and not result["provisional"]:
+            return result, spent
+
+
+def record(name: str, seed: int, stop: str, result: Any, minutes: float, lmp_minutes: float) -> None:
     """`lmp_minutes` is what plain LAMMPS takes here for a nanosecond of 2,000 mW particles at 2 fs."""
     low, high = result.get("barrier_interval") or (None, None)
     r_hats = [window["r_hat"] for window in result.get("windows", []) + result.get("fillers", []) if window["r_hat"]]
-    minutes = 60 * result["core_hours"]
     values = [name, seed, stop, result.get("barrier"), result.get("barrier_error"), low, high]
     values += [result.get("provisional", True), result.get("critical_size"), max(r_hats, default=None)]
     values += [result["cycles"], minutes, minutes / lmp_minutes]
@@ -84,10 +100,11 @@ def simulate(work: Path, name: str, seeds: range) -> None:
     usual = CASES[name].usual_core_minutes
     pauses = {"tenth": usual / 10, "third": usual / 3} if usual else {}
     for seed in seeds:
-        done = {row["stop"] for row in rows() if (row["case"], row["seed"]) == (name, str(seed))}
-        for stop, core_minutes in [*pauses.items(), ("end", None)]:
-            if stop not in done:
-                record(name, seed, stop, campaign(work, name, seed, core_minutes), lmp_minutes)
+        own = [row for row in rows() if (row["case"], row["seed"]) == (name, str(seed))]
+        spent = float(own[-1]["core_minutes"]) if own else 0.0
+        for stop, goal in [*pauses.items(), ("end", None)][len(own) :]:
+            result, spent = advance(work, name, seed, spent, goal)
+            record(name, seed, stop, result, spent, lmp_minutes)
 
 
 def score(name: str) -> None:
