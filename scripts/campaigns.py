@@ -37,11 +37,11 @@ class Case:
 
 MW, ROW_II = (23.0, 0.3), (30.6, 0.4)
 CASES = {
-    "mw": Case("mw/campaign.toml", MW, 8.0),
+    "mw": Case("mw/campaign.toml", MW, 18.0),
     "mw-fine": Case("mw/campaign.toml", MW, options={"precision": 0.5}),
     "mw-deck-box": Case("mw/campaign.toml", MW, options={"small_boxes": False}),
     "mw-paper": Case("mw/campaign.toml", MW, options={"protocol": "paper"}),
-    "row-II": Case("wca/paper/II-fast.toml", ROW_II, 25.0),
+    "row-II": Case("wca/paper/II-fast.toml", ROW_II, 60.0),
     "row-VI": Case("mw/paper/VI-fast.toml", (73.5, 0.4)),
     "melting": Case("melting/campaign.toml", (19.3, 0.3)),
     "hard-spheres": Case("hard-spheres/campaign.toml", (19.3, 0.3)),
