@@ -2,6 +2,9 @@
 """Load LAMMPS's own example decks unedited, and compare each starting energy with plain lmp's.
 
 Usage: scripts/try_decks.py [EXAMPLES_DIRECTORY]   (Debian: apt-get install lammps-examples)
+
+It tries every deck that lmp runs within 20 seconds once its runs are cut to no steps, and that is
+three-dimensional and periodic. A deck that is refused for leaving equilibrium is counted apart.
 """
 
 import hashlib
@@ -12,37 +15,31 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
-from common import program
+from common import Settings, program, write_window
 
-# deck, temperature, cutoff, types
-DECKS = [
-    ("melt/in.melt", 3.0, 1.5, None),
-    ("UNITS/in.ar.lj", 1.0, 1.5, None),
-    ("UNITS/in.ar.metal", 120.0, 5.1, None),
-    ("UNITS/in.ar.real", 120.0, 5.1, None),
-    ("rdf-adf/in.spce", 300.0, 3.5, [1]),
-    ("HEAT/in.spce.hex", 400.0, 3.5, [1]),
-    ("HEAT/in.lj.ehex", 0.72, 1.5, None),
-    ("steinhardt/in.fcc", 1.0, 1.5, None),
-    ("voronoi/in.voronoi", 1.0, 1.5, None),
-    ("ELASTIC_T/in.elastic", 2000.0, 3.0, None),
-    ("relres/in.22DMH.real", 290.0, 5.0, [1]),
-    ("peptide/in.peptide", 275.0, 3.5, [13]),
-    ("vashishta/in.vashishta.inp", 300.0, 3.0, None),
-    ("tersoff/in.tersoff", 1800.0, 3.0, None),
-    ("streitz/in.streitz.wolf", 300.0, 3.0, None),
-    ("hugoniostat/in.hugoniostat", 0.1, 1.3, None),
-    ("gcmc/in.gcmc.lj", 2.0, 1.5, None),
-    ("crack/in.crack", 0.01, 1.5, None),
-    ("shear/in.shear", 300.0, 3.0, None),
-    ("PACKAGES/basal/in.basal", 300.0, 3.5, None),
-    ("PACKAGES/orient_eco/in.orient_eco", 750.0, 3.0, None),
-    ("PACKAGES/phonon/3-3D-FCC-Cu-EAM/in.EAM3D", 300.0, 3.0, None),
-    ("PACKAGES/entropy/in.entropy", 350.0, 5.0, None),
-    ("PACKAGES/cauchy/in.cauchystat", 600.0, 3.0, None),
-]
+SECONDS = 20
+ELSEWHERE = re.compile(r"(?m)^\s*(dimension\s+2|boundary\s+(?!\s|p\s+p\s+p))")
+DRIVEN = "out of equilibrium"
+ENDING = """
+thermo_style custom step temp pe
+thermo_modify norm no
+run 0
+write_dump all custom types.dump type
+print "RESULT $(pe) $((vol/atoms)^(1/3))"
+info system
+"""
+
+
+@dataclass
+class Plain:
+    energy: float
+    spacing: float
+    types: list[int]
+    is_reduced: bool
 
 
 def checksum(folder: Path) -> str:
@@ -53,55 +50,67 @@ def checksum(folder: Path) -> str:
     return digest.hexdigest()
 
 
-def plain_energy(deck: Path, work: Path) -> float | str:
-    """The total potential energy that lmp gives with the deck's runs cut to no steps, or else its error."""
+def plain(deck: Path, work: Path) -> Plain | None:
+    """What lmp gives with the deck's runs cut to no steps, if the deck is one to try."""
     copy = work / "copy"
     shutil.copytree(deck.parent, copy, ignore_dangling_symlinks=True)
     for path in [copy / deck.name, *copy.glob("*.mod")]:
         # With no steps, a printed result may divide by zero.
-        silent = re.sub(r"(?m)^\s*print\s.*$", "", path.read_text())
+        silent = re.sub(r"(?m)^\s*print\s.*[^&\n]$", "", path.read_text(errors="replace"))
         path.write_text(re.sub(r"(?m)^\s*run\s.*$", "run 0", silent))
-    text = (copy / deck.name).read_text()
-    text += '\nthermo_style custom step temp pe\nthermo_modify norm no\nrun 0\nprint "ENERGY $(pe)"\n'
-    (copy / deck.name).write_text(text)
-    result = subprocess.run(["lmp", "-in", deck.name], cwd=copy, capture_output=True, text=True, check=False)
-    if result.returncode != 0:
-        return " ".join(re.findall(r"(?m)^ERROR.*", result.stdout))
-    return float(re.findall(r"(?m)^ENERGY (\S+)", result.stdout)[-1])
+    (copy / deck.name).write_text((copy / deck.name).read_text() + ENDING)
+    command = ["timeout", str(SECONDS), "lmp", "-in", deck.name]
+    printed = subprocess.run(command, cwd=copy, capture_output=True, text=True, errors="replace", check=False).stdout
+    found = re.findall(r"(?m)^RESULT (\S+) (\S+)", printed)
+    if not found or "Dimensions = 3" not in printed or "Boundaries = p,p p,p p,p" not in printed:
+        return None
+    types = {int(line) for line in (copy / "types.dump").read_text().split("ITEM: ATOMS type")[1].split()}
+    return Plain(float(found[-1][0]), float(found[-1][1]), sorted(types), bool(re.search(r"Units\s+= lj", printed)))
 
 
-def attempt(deck: Path, temperature: float, cutoff: float, types: list[int] | None) -> bool:
-    with tempfile.TemporaryDirectory() as name:
-        window = Path(name) / "window.toml"
+def check(work: Path, settings: Settings) -> subprocess.CompletedProcess[str]:
+    command = [program(), "check", "--json", str(write_window(work / "window.toml", settings))]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def attempt(deck: Path, theirs: Plain, work: Path) -> tuple[str, str]:
+    """The outcome, and what was seen."""
+    settings: Settings = {
+        "system": {"deck": deck, "temperature": 1.0 if theirs.is_reduced else 300.0, "pressure": "none"},
         # No particle passes this threshold, so a deck that builds a crystal loads as it is.
-        window.write_text(
-            f'[system]\ndeck = {json.dumps(str(deck))}\ntemperature = {temperature}\npressure = "none"\n'
-            f'[order]\nmethod = "averaged-q6"\ncutoff = {cutoff}\nthreshold = 0.99\n'
-            + (f"types = {types}\n" if types else "")
-            + '[sampling]\nintegrator = "nvt"\nsteps = 2\ncycles = 1\n[output]\ndirectory = "out"\n'
-        )
-        before = checksum(deck.parent)
-        result = subprocess.run([program(), "check", "--json", window], capture_output=True, text=True, check=False)
-        untouched = checksum(deck.parent) == before
-        if result.returncode != 0:
-            print(f"refused  {' '.join(result.stderr.split())[:260]}")
-            return untouched and result.returncode == 2
-        report = json.loads(result.stdout)
-        ours, theirs = report["starting_energy"], plain_energy(deck, Path(name))
-        if isinstance(theirs, str):
-            print(f"not compared {deck}: it runs here, and lmp says {theirs}")
-            return untouched
-        print(f"runs     {deck}: {report['engine']}, energy {ours:.9g}, lmp {theirs:.9g}")
-        return untouched and bool(abs(ours - theirs) <= 1e-6 * abs(theirs))
+        "order": {"method": "averaged-q6", "cutoff": 1.5 * theirs.spacing, "threshold": 0.99, "types": theirs.types},
+        "sampling": {"integrator": "nvt", "steps": 1, "cycles": 1},
+    }
+    result = check(work, settings)
+    if "a `pressure`" in result.stderr:
+        settings["system"]["pressure"], settings["sampling"]["integrator"] = 1.0, "npt"
+        result = check(work, settings)
+    if 'needs integrator = "nve"' in result.stderr:
+        settings["sampling"]["integrator"] = "nve"
+        result = check(work, settings)
+    if result.returncode != 0:
+        reason = " ".join(result.stderr[result.stderr.find("error: ") :].split())[:400]
+        return "failed" if result.returncode != 2 else "driven" if DRIVEN in reason else "refused", reason
+    ours = json.loads(result.stdout)["starting_energy"]
+    agrees = abs(ours - theirs.energy) <= 1e-6 * abs(theirs.energy) + 1e-9
+    return "runs" if agrees else "wrong", f"energy {ours:.9g}, lmp {theirs.energy:.9g}"
 
 
 def main() -> None:
     examples = Path(sys.argv[1] if len(sys.argv) > 1 else "/usr/share/lammps/examples").resolve()
-    os.environ.setdefault("LAMMPS_POTENTIALS", str(examples.parent / "potentials"))
-    present = [(examples / case[0], *case[1:]) for case in DECKS if (examples / case[0]).exists()]
-    failed = [str(case[0]) for case in present if not attempt(*case)]
-    print(f"{len(present)} decks tried; wrong or touched: {failed or 'none'}")
-    sys.exit(bool(failed) or not present)
+    os.environ.setdefault("LAMMPS_POTENTIALS", "/usr/share/lammps/potentials")
+    outcomes: Counter[str] = Counter()
+    for deck in sorted(examples.rglob("in.*")):
+        if not deck.is_file() or ELSEWHERE.search(deck.read_text(errors="replace")):
+            continue
+        with tempfile.TemporaryDirectory() as name:
+            if theirs := plain(deck, Path(name)):
+                before = checksum(deck.parent)
+                outcome, seen = attempt(deck, theirs, Path(name))
+                outcomes[outcome if checksum(deck.parent) == before else "touched"] += 1
+                print(f"{outcome:8} {deck.relative_to(examples)}: {seen}", flush=True)
+    print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()))
+    sys.exit(not outcomes or bool(set(outcomes) - {"runs", "refused", "driven"}))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ mod limits;
 mod native;
 mod neighbors;
 mod order;
+mod progress;
 mod random;
 #[cfg(feature = "lammps")]
 mod ranks;

@@ -10,9 +10,9 @@ use serde::de::DeserializeOwned;
 use crate::engine::Team;
 use crate::error::{Error, Result, refuse};
 
-/// Where launchers say how many ranks they started.
-const LAUNCHER_SIZES: [&str; 4] =
-    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+/// Where MPI's launchers say how many ranks they started. Slurm's count is no such sign: its tasks may be
+/// separate programs, or one shell.
+const LAUNCHER_SIZES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"];
 
 fn cannot_pass(cause: serde_json::Error) -> Error {
     Error::Failure(format!("cannot pass a message between ranks: {cause}"))

@@ -11,7 +11,7 @@ input=${1:?give the TOML file: sbatch job.sh FILE.toml}
 # Load the MPI that vus-lammps was built with, as in: module load openmpi
 
 # The run stops cleanly a little before the job's end, which is found from Slurm itself.
-end=$(date +%s --date "$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %e)") || exit 1
+end=$(date +%s --date "$(SLURM_TIME_FORMAT=standard squeue --noheader --jobs "$SLURM_JOB_ID" --format %e)") || exit 1
 left=$((end - $(date +%s)))
 margin=$((left / 4 < 300 ? left / 4 : 300))
 

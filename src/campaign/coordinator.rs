@@ -8,6 +8,7 @@ use super::worker::Report;
 use super::{Ending, Instruction, Shift};
 use crate::engine::{CampaignSettings, Job, Task};
 use crate::error::Result;
+use crate::progress::{self, Doing};
 use crate::report::core_time;
 use crate::schedule;
 use crate::store::campaign::{CampaignState, Stage};
@@ -36,6 +37,7 @@ pub struct Coordinator {
     /// Where the present round starts from.
     progress: String,
     logged: Option<Instant>,
+    doing: Option<Doing>,
     _lock: Store,
 }
 
@@ -61,6 +63,7 @@ impl Coordinator {
             is_cut_short: false,
             progress: "resuming".into(),
             logged: None,
+            doing: None,
             _lock: lock,
         })
     }
@@ -112,6 +115,9 @@ impl Coordinator {
         } else if self.is_cut_short || control.is_over() || to_limit == Some(Duration::ZERO) {
             return Ok(Instruction::End(Ending::Stopped));
         }
+        self.doing = None;
+        self.doing =
+            (self.state.stage != Stage::Preparing).then(|| progress::doing(&self.progress));
         let spent = self.state.core_hours.total();
         if self.state.stage != Stage::Preparing
             && self.logged.is_none_or(|logged| logged.elapsed() >= LOG_INTERVAL)

@@ -111,6 +111,8 @@ fn findings(
         temperature: system.temperature,
         pressure: system.pressure(),
         model_digest: summary.model_digest.clone(),
+        fingerprint: summary.fingerprint.clone(),
+        exact: summary.exact,
         order: order.clone(),
         mislabelled: calibration.mislabelled,
         melting_temperature: melting.map(|melting| melting.value),

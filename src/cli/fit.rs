@@ -17,7 +17,7 @@ pub struct Arguments {
     #[arg(required = true, value_name = "DIR|FIT.toml")]
     inputs: Vec<PathBuf>,
     /// The driving force per counted particle, in kT
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::energy, allow_negative_numbers = true)]
     delta_mu: Option<f64>,
     /// In its place for bubbles: their pressure less the liquid's, in the deck's unit
     #[arg(long, value_parser = positive, allow_negative_numbers = true, conflicts_with = "delta_mu")]

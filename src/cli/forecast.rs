@@ -12,16 +12,16 @@ use crate::report::aligned;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Of the ideal barrier
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::nucleus_size, allow_negative_numbers = true)]
     critical_size: f64,
     /// The driving force per counted particle, in kT
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::energy, allow_negative_numbers = true)]
     delta_mu: f64,
     /// Its height in kT; default: that of the classical shape
     #[arg(long, value_parser = positive, allow_negative_numbers = true)]
     barrier: Option<f64>,
     /// The guess from which the four windows are planned; default: the critical size
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::nucleus_size, allow_negative_numbers = true)]
     planned_size: Option<f64>,
     /// In place of those four; repeat it for each window
     #[arg(long = "window", value_parser = window, value_name = "TARGET:SPRING", conflicts_with = "planned_size")]

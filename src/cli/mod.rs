@@ -6,6 +6,7 @@ mod files;
 mod fit;
 mod forecast;
 mod init;
+mod logging;
 mod order;
 #[cfg(feature = "lammps")]
 mod parallel;
@@ -25,6 +26,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::limits;
 use files::PendingFile;
 
 /// The exit status of a run that stopped early and can resume.
@@ -76,11 +78,27 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+fn up_to(limit: f64, text: &str) -> Result<f64, String> {
+    match text.parse::<f64>() {
+        Ok(value) if value > limit && value.is_finite() => {
+            Err(format!("it is past the limit of {limit:e}"))
+        }
+        Ok(value) if value >= 1e-100 && value.is_finite() => Ok(value),
+        _ => Err("expected a number above 0".into()),
+    }
+}
+
 fn positive(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|value: &f64| value.is_normal() && *value > 0.0)
-        .ok_or_else(|| "expected a number above 0".into())
+    up_to(1e100, text)
+}
+
+/// In kT.
+fn energy(text: &str) -> Result<f64, String> {
+    up_to(limits::ENERGY, text)
+}
+
+fn nucleus_size(text: &str) -> Result<f64, String> {
+    up_to(limits::NUCLEUS_SIZE, text)
 }
 
 fn parse_duration(text: &str) -> Result<Duration, String> {
@@ -149,22 +167,14 @@ fn with_default_command(mut words: Vec<OsString>) -> Vec<OsString> {
     words
 }
 
-fn start_logging() {
-    let format =
-        |buffer: &mut env_logger::fmt::Formatter, record: &log::Record| match record.level() {
-            log::Level::Warn => writeln!(buffer, "warning: {}", record.args()),
-            _ => writeln!(buffer, "{}", record.args()),
-        };
-    // A program that embeds this one may have a logger already.
-    let _ = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("info"))
-        .format(format)
-        .try_init();
-}
-
 pub fn main() -> ExitCode {
     let Arguments { command, json } =
         Arguments::parse_from(with_default_command(std::env::args_os().collect()));
-    start_logging();
+    logging::start();
+    // Where there are ranks, the first of them does this.
+    if !matches!(command, Command::Run { .. } | Command::Check { .. }) {
+        logging::break_silences();
+    }
     let output = Output { json };
     let result = match command {
         #[cfg(feature = "lammps")]

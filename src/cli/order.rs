@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
 use super::{Output, PendingFile};
 use crate::error::{Error, Result, refuse};
-use crate::formats::{Configuration, Trajectory, write_frame};
+use crate::formats::{Configuration, Trajectory, clock, write_frame};
 use crate::order::{Clusters, Criterion, Method, Order, OrderParameter};
 use crate::transition::Transition;
 
@@ -58,6 +58,14 @@ struct Measurement {
     timestep: Option<u64>,
 }
 
+struct MeasuredFrame {
+    measurement: Measurement,
+    /// The clusters of each size.
+    counts: Vec<(u64, u64)>,
+    /// Of the positions, to tell a frame that is written twice.
+    checksum: f64,
+}
+
 #[derive(Serialize)]
 struct Report {
     #[serde(flatten)]
@@ -88,44 +96,32 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
     if let Some((key, fault)) = criterion.fault() {
         refuse!("--{} {fault}", key.replace('_', "-"));
     }
-    let mut trajectory = Trajectory::open(&path)?;
     let open = |target: &Option<PathBuf>| {
         target.as_deref().map(|target| PendingFile::new(target, &[&path])).transpose()
     };
     let (mut per_atom, counts_file) = (open(&arguments.per_atom)?, open(&arguments.clusters)?);
-    let (mut frames, mut counts, mut doubt) = (Vec::new(), BTreeMap::<u64, u64>::new(), None);
-    let mut order = Order::new(criterion.clone(), Vec::new(), None)?;
-    while let Some(configuration) = trajectory.next_frame()? {
-        let place =
-            |error: Error| error.at(format!("{}, frame {}", path.display(), frames.len() + 1));
-        let selection =
-            criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?;
-        if selection != order.selection() {
-            order = Order::new(criterion.clone(), selection, None)?;
+    let (mut measured, mut warnings) = measure(&path, &criterion, &[], &mut per_atom)?;
+    let times: Option<Vec<f64>> =
+        measured.iter().map(|frame| frame.measurement.timestep.map(|step| step as f64)).collect();
+    let sums: Vec<f64> = measured.iter().map(|frame| frame.checksum).collect();
+    let dropped = clock::superseded(&times.unwrap_or_default(), &sums, 1);
+    let repeats = dropped.iter().filter(|dropped| **dropped).count();
+    if repeats > 0 {
+        warnings.push(format!(
+            "{}: {repeats} frames overlap in time with a restart, and were dropped",
+            path.display()
+        ));
+        measured = clock::standing(measured, &dropped);
+        if per_atom.is_some() {
+            per_atom = open(&arguments.per_atom)?;
+            measure(&path, &criterion, &dropped, &mut per_atom)?;
         }
-        let clock = std::time::Instant::now();
-        let clusters = order.measure(&configuration.frame).map_err(place)?;
-        log::debug!("measured in {:e} s", clock.elapsed().as_secs_f64());
-        doubt = doubt.or_else(|| order.cutoff_doubt());
-        for (size, count) in clusters.counts() {
-            *counts.entry(size).or_default() += count;
-        }
-        if let Some(file) = &mut per_atom {
-            file.write(|file| {
-                write_per_atom(file, frames.len() as u64, &configuration, &order, &clusters, method)
-            })?;
-        }
-        let (nucleus_size, solid_particles, particles) =
-            (clusters.largest(), clusters.members(), clusters.labels.len());
-        frames.push(Measurement {
-            nucleus_size,
-            solid_particles,
-            particles,
-            touches_image: clusters.touches_image,
-            timestep: configuration.timestep,
-        });
     }
     per_atom.map_or(Ok(()), PendingFile::finish)?;
+    let mut counts = BTreeMap::<u64, u64>::new();
+    for (size, count) in measured.iter().flat_map(|frame| &frame.counts) {
+        *counts.entry(*size).or_default() += count;
+    }
     if let Some(mut file) = counts_file {
         file.write(|file| {
             writeln!(file, "size,count").and_then(|()| {
@@ -134,11 +130,8 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
         })?;
         file.finish()?;
     }
-    let report = Report {
-        last: frames.last().copied().unwrap_or_default(),
-        frames,
-        warnings: trajectory.warnings.into_iter().chain(doubt).collect(),
-    };
+    let frames: Vec<Measurement> = measured.iter().map(|frame| frame.measurement).collect();
+    let report = Report { last: frames.last().copied().unwrap_or_default(), frames, warnings };
     report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     output.print(&report, || {
         let rows = report.frames.iter().enumerate().map(|(index, frame)| {
@@ -157,6 +150,64 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
             .collect()
     })?;
     Ok(0)
+}
+
+/// Every frame but those to `skip`, and the warnings.
+fn measure(
+    path: &Path,
+    criterion: &Criterion,
+    skip: &[bool],
+    per_atom: &mut Option<PendingFile>,
+) -> Result<(Vec<MeasuredFrame>, Vec<String>)> {
+    let (mut trajectory, mut skip) = (Trajectory::open(path)?, skip.iter());
+    let (mut frames, mut doubt, mut numbering) = (Vec::new(), None, None);
+    let mut order = Order::new(criterion.clone(), Vec::new(), None)?;
+    while let Some(configuration) = trajectory.next_frame()? {
+        if skip.next() == Some(&true) {
+            continue;
+        }
+        let place =
+            |error: Error| error.at(format!("{}, frame {}", path.display(), frames.len() + 1));
+        let selection =
+            criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?;
+        if selection != order.selection() {
+            order = Order::new(criterion.clone(), selection, None)?;
+            numbering = criterion.types.as_ref().and(configuration.species.numbering());
+        }
+        let clock = std::time::Instant::now();
+        let clusters = order.measure(&configuration.frame).map_err(place)?;
+        log::debug!("measured in {:e} s", clock.elapsed().as_secs_f64());
+        doubt = doubt.or_else(|| order.cutoff_doubt());
+        if let Some(file) = per_atom {
+            file.write(|file| {
+                write_per_atom(
+                    file,
+                    frames.len() as u64,
+                    &configuration,
+                    &order,
+                    &clusters,
+                    criterion.method,
+                )
+            })?;
+        }
+        let measurement = Measurement {
+            nucleus_size: clusters.largest(),
+            solid_particles: clusters.members(),
+            particles: clusters.labels.len(),
+            touches_image: clusters.touches_image,
+            timestep: configuration.timestep,
+        };
+        let checksum = configuration.frame.positions.as_flattened().iter().sum();
+        frames.push(MeasuredFrame {
+            measurement,
+            counts: clusters.counts().into_iter().collect(),
+            checksum,
+        });
+    }
+    if let Some(numbering) = numbering {
+        log::info!("the file does not number its types, so {numbering}");
+    }
+    Ok((frames, trajectory.warnings.into_iter().chain(doubt).collect()))
 }
 
 fn write_per_atom(

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::report_error;
+use super::{logging, report_error};
 use crate::error::{Error, Result};
 use crate::lammps::on_fatal_error;
 use crate::ranks::{self, Mpi, Ranks};
@@ -26,6 +26,9 @@ pub fn on_all_ranks(
     command: impl FnOnce(&Ranks) -> Result<u8>,
 ) -> Result<u8> {
     let mpi = Mpi::start()?;
+    if ranks::world_rank() == 0 {
+        logging::break_silences();
+    }
     let explain_fatal = explain.clone();
     on_fatal_error(move |error| fail(&explain_fatal(error)));
     match command(&mpi.world()).map_err(explain) {

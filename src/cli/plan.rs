@@ -1,6 +1,6 @@
 //! `plan`: the windows for a guess of the critical size.
 
-use super::{Output, positive};
+use super::Output;
 use crate::analysis::plan;
 use crate::error::Result;
 use crate::report::aligned;
@@ -8,10 +8,10 @@ use crate::report::aligned;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A guess; `forecast` shows what a wrong one costs
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::nucleus_size, allow_negative_numbers = true)]
     critical_size: f64,
     /// The driving force per counted particle, in kT
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::energy, allow_negative_numbers = true)]
     delta_mu: f64,
 }
 

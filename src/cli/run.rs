@@ -22,7 +22,7 @@ use crate::store::Progress;
 use crate::store::campaign::REPORT;
 use crate::window::{Control, Update};
 
-const LOG_INTERVAL: Duration = Duration::from_secs(60);
+const LOG_INTERVAL: Duration = Duration::from_secs(7);
 
 pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Result<u8> {
     let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
@@ -150,6 +150,7 @@ impl Display {
             Some(bar) => {
                 bar.set_message(message);
                 bar.set_position(done);
+                super::logging::note_sign_of_life();
             }
             None => log::info!("{message}"),
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::{Output, positive};
+use super::Output;
 use crate::analysis::{self, Fit, Intervals};
 use crate::engine::{ENDLESS, EngineChoice};
 use crate::error::{Result, refuse};
@@ -19,7 +19,7 @@ pub struct Arguments {
     /// A campaign's or a window's directory, or a directory that holds several windows
     directory: PathBuf,
     /// With this, the windows are fitted as far as they have come
-    #[arg(long, value_parser = positive, allow_negative_numbers = true)]
+    #[arg(long, value_parser = super::energy, allow_negative_numbers = true)]
     delta_mu: Option<f64>,
 }
 

@@ -23,6 +23,7 @@ fn check_driving_force(
         return Err(file.error(second, "is one too many: give at most one of `delta_mu`, `delta_p`, `melting_temperature` and `coexistence_pressure`"));
     }
     file.require_positive(goal.delta_mu, delta_mu)?;
+    file.require_at_most(goal.delta_mu, limits::ENERGY, delta_mu)?;
     file.require_positive(goal.delta_p, delta_p)?;
     let (transition, is_given) = (order.transition(), goal.gives_driving_force());
     let (is_freezing, is_bubble) =

@@ -59,6 +59,20 @@ impl Document {
         if holds { Ok(()) } else { Err(self.error(key, fault)) }
     }
 
+    /// Of its size, whatever its sign.
+    pub fn require_at_most(
+        &self,
+        value: impl Into<Option<f64>>,
+        limit: f64,
+        key: &str,
+    ) -> Result<()> {
+        self.require(
+            value.into().is_none_or(|value| value.abs() <= limit),
+            key,
+            &format!("is past the limit of {limit:e}"),
+        )
+    }
+
     pub fn require_positive(&self, value: impl Into<Option<f64>>, key: &str) -> Result<()> {
         self.require(
             value.into().is_none_or(|value| value.is_finite() && value > 0.0),

@@ -5,30 +5,9 @@ use crate::bias::Flattening;
 use crate::engine::{Integrator, Prepare, Settings};
 use crate::error::Result;
 use crate::lattice::CrystalChoice;
+use crate::limits;
 use crate::store::has_checkpoint;
 use crate::transition::Transition;
-
-/// LAMMPS's switches that would read another input, write files or end the process.
-const RESERVED_SWITCHES: [&str; 18] = [
-    "-i",
-    "-in",
-    "-l",
-    "-log",
-    "-sc",
-    "-screen",
-    "-p",
-    "-partition",
-    "-h",
-    "-help",
-    "-r2data",
-    "-restart2data",
-    "-r2dump",
-    "-restart2dump",
-    "-r2info",
-    "-restart2info",
-    "-sr",
-    "-skiprun",
-];
 
 pub fn read_window(file: &Document) -> Result<Settings> {
     let mut settings: Settings = file.parse()?;
@@ -43,15 +22,16 @@ pub fn read_window(file: &Document) -> Result<Settings> {
     )?;
     if let Some(bias) = settings.bias {
         file.require(
-            bias.target.is_finite() && bias.target >= 0.0,
+            (0.0..=limits::NUCLEUS_SIZE).contains(&bias.target),
             "bias.target",
-            "must be a number, 0 or more",
+            &format!("must be a number, 0 or more, up to the limit of {}", limits::NUCLEUS_SIZE),
         )?;
         file.require_positive(bias.spring, "bias.spring")?;
+        file.require_at_most(bias.spring, limits::ENERGY, "bias.spring")?;
         if let Some(Flattening { delta_mu, g2, g1 }) = bias.flatten {
             file.require(bias.target >= 1.0, "bias.target", "must be at least 1 with `flatten`")?;
-            let is_sound =
-                delta_mu > 0.0 && [delta_mu, g2, g1].iter().all(|value| value.abs() < 1e3);
+            let is_sound = delta_mu > 0.0
+                && [delta_mu, g2, g1].iter().all(|value| value.abs() < limits::ENERGY);
             file.require(
                 is_sound,
                 "bias.flatten",
@@ -105,14 +85,14 @@ pub fn check_common(file: &Document, settings: &mut Settings, has_started: bool)
         "system.pressure",
         "must be a finite number or \"none\"",
     )?;
+    file.require_at_most(system.temperature, limits::STATE, "system.temperature")?;
+    file.require_at_most(system.pressure(), limits::STATE, "system.pressure")?;
     file.require(
         system.replicate.is_none_or(|counts| !counts.contains(&0)),
         "system.replicate",
         "needs three numbers of 1 or more",
     )?;
-    if let Some(switch) =
-        system.lammps_args.iter().find(|word| RESERVED_SWITCHES.contains(&word.as_str()))
-    {
+    if let Some(switch) = system.reserved_switch() {
         return Err(file.error(
             "system.lammps_args",
             &format!("may not hold `{switch}`: vus-lammps controls LAMMPS's input and output"),
@@ -172,6 +152,11 @@ fn check_sampling(file: &Document, settings: &Settings) -> Result<()> {
         sampling.steps % sampling.stages == 0,
         "sampling.steps",
         "must be a multiple of `stages`",
+    )?;
+    file.require_at_most(
+        f64::from(sampling.volume_moves),
+        limits::VOLUME_MOVES.into(),
+        "sampling.volume_moves",
     )?;
     file.require(
         sampling.volume_moves > 0,

@@ -1,6 +1,7 @@
 //! What the sampler needs from dynamics and from its fellow ranks.
 
 mod campaign;
+mod fingerprint;
 mod jobs;
 mod layout;
 mod measurements;
@@ -13,6 +14,7 @@ use crate::error::Result;
 use crate::frame::Vector3;
 use crate::random::Random;
 pub use campaign::{CampaignOptions, CampaignSettings, ENDLESS, Filling, Pinned, Protocol};
+pub use fingerprint::Fingerprint;
 pub use jobs::{Job, Seed, Task};
 pub use layout::{Layout, Run};
 pub use measurements::{Phase, Probe, Reading, Readings, Released, StatePoint, pinning_spring};

@@ -1,9 +1,10 @@
 //! A window's settings, as the TOML file gives them and as `summary.json` records them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::bias::Bias;
 use crate::lattice::CrystalChoice;
@@ -142,7 +143,45 @@ fn default_checkpoint_seconds() -> f64 {
     60.0
 }
 
+/// LAMMPS's switches that would read another input, write files or end the process.
+const RESERVED_SWITCHES: [&str; 18] = [
+    "-i",
+    "-in",
+    "-l",
+    "-log",
+    "-sc",
+    "-screen",
+    "-p",
+    "-partition",
+    "-h",
+    "-help",
+    "-r2data",
+    "-restart2data",
+    "-r2dump",
+    "-restart2dump",
+    "-r2info",
+    "-restart2info",
+    "-sr",
+    "-skiprun",
+];
+
 impl SystemSettings {
+    pub fn reserved_switch(&self) -> Option<&String> {
+        self.lammps_args.iter().find(|word| RESERVED_SWITCHES.contains(&word.as_str()))
+    }
+
+    /// The names and values that `lammps_args` gives with `-var`.
+    pub fn switched_variables(&self) -> Vec<&[String]> {
+        let is_switch = |word: &String| {
+            word.strip_prefix('-').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
+        };
+        let switches = self.lammps_args.chunk_by(|_, next| !is_switch(next));
+        switches
+            .filter(|words| ["-v", "-var"].contains(&words[0].as_str()))
+            .map(|words| &words[1..])
+            .collect()
+    }
+
     pub fn pressure(&self) -> Option<f64> {
         match self.pressure {
             Some(Pressure::Constant(value)) => Some(value),
@@ -156,27 +195,58 @@ impl SystemSettings {
 const FREE_KEYS: [&str; 6] =
     ["deck", "configuration", "lammps_args", "engine", "precision", "vectors"];
 
+/// One spelling of a setting's value.
+fn canonical(key: &str, value: &Value) -> Value {
+    match value {
+        Value::Number(number) => number
+            .as_u64()
+            .filter(|whole| *whole >= 1 << 53)
+            .map_or(number.as_f64().into(), Value::from),
+        // A path is spelt from the current directory, so only its last part is compared.
+        Value::String(path) if ["crystal", "seed_configuration"].contains(&key) => {
+            path.rsplit('/').next().into()
+        }
+        Value::String(text) if key == "formula" => {
+            text.split_whitespace().collect::<String>().into()
+        }
+        Value::String(text) => match text.trim().parse::<f64>() {
+            Ok(number) => number.into(),
+            Err(_) => text.split_whitespace().collect::<Vec<_>>().join(" ").into(),
+        },
+        Value::Array(items) => {
+            let mut items: Vec<Value> = items.iter().map(|item| canonical(key, item)).collect();
+            if key == "types" {
+                items.sort_by_key(Value::to_string);
+                items.dedup();
+            }
+            items.into()
+        }
+        Value::Object(table) => {
+            table.iter().map(|(name, item)| (name.clone(), canonical(key, item))).collect()
+        }
+        Value::Null if key == "transition" => "freezing".into(),
+        other => other.clone(),
+    }
+}
+
 /// A phrase for each key that differs, unless it is in `free` or [`FREE_KEYS`].
 pub(super) fn changes<T: Serialize>(now: &T, before: &T, free: &[&str]) -> Vec<String> {
-    let [now, before] =
-        [now, before].map(|settings| serde_json::to_value(settings).unwrap_or_default());
+    let both = [before, now].map(|settings| serde_json::to_value(settings).unwrap_or_default());
     let mut changes = Vec::new();
     for section in ["system", "order", "bias", "sampling", "campaign"] {
-        let keys = now[section]
-            .as_object()
-            .or(before[section].as_object())
-            .into_iter()
-            .flat_map(|table| table.keys());
-        for key in keys.filter(|key| !FREE_KEYS.iter().chain(free).any(|free| free == key)) {
-            // A path is spelt from the current directory, so only its last part is compared.
-            let [from, to] = [&before, &now].map(|settings| match &settings[section][key] {
-                serde_json::Value::Null => "nothing".into(),
-                serde_json::Value::String(text) => {
-                    format!("{:?}", text.rsplit('/').next().unwrap_or_default())
-                }
-                value => value.to_string(),
-            });
-            if from != to {
+        let keys: BTreeSet<&String> = both
+            .iter()
+            .filter_map(|all| all[section].as_object())
+            .flat_map(|table| table.keys())
+            .collect();
+        for key in
+            keys.into_iter().filter(|key| !FREE_KEYS.iter().chain(free).any(|free| free == key))
+        {
+            let [from, to] = both.each_ref().map(|all| &all[section][key]);
+            if canonical(key, from) != canonical(key, to) {
+                let [from, to] = [from, to].map(|value| {
+                    if value.is_null() { "nothing".into() } else { value.to_string() }
+                });
                 changes.push(format!("{section}.{key} has changed from {from} to {to}"));
             }
         }
@@ -263,13 +333,14 @@ impl Dynamics {
     }
 
     /// One line with every physical quantity and its unit.
-    pub fn describe(&self, atoms: usize) -> String {
+    pub fn describe(&self, atoms: usize, is_exact: bool) -> String {
         let names = self.units.names();
         let pressure = self
             .pressure
             .map_or("constant volume".into(), |pressure| format!("{pressure} {}", names.pressure));
         let scheme = match self.integrator {
-            Integrator::Nve => "nve (exact)",
+            Integrator::Nve if is_exact => "nve (exact)",
+            Integrator::Nve => "nve (approximate)",
             Integrator::Npt => "npt (approximate)",
             Integrator::Nvt => "nvt (approximate)",
         };

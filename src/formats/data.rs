@@ -4,29 +4,63 @@ use std::collections::HashMap;
 use std::io::Write;
 
 use super::text::{integer, words};
-use super::{Configuration, Lines, number};
+use super::{Configuration, Lines, Species, number};
 use crate::error::{Error, Result};
 use crate::frame::{Cell, Triangular, Vector3, add_scaled, difference, dot};
+use crate::limits;
 
 pub fn declares_atoms(line: &str) -> bool {
     matches!(words(line).collect::<Vec<_>>()[..], [count, word] if number(count).is_some() && word.eq_ignore_ascii_case("atoms"))
 }
 
-/// The columns of the type and of x, from 0.
-fn columns_of(style: &str) -> Option<(usize, usize)> {
-    Some(match style {
-        "atomic" | "hybrid" | "tdpd" | "spin" | "oxdna" | "apip" => (1, 2),
-        "charge" | "dipole" | "dpd" | "mdpd" | "dielectric" => (1, 3),
-        "angle" | "bond" | "molecular" | "amoeba" => (2, 3),
-        "body" | "edpd" | "ellipsoid" | "peri" | "sphere" | "rheo" => (1, 4),
-        "full" => (2, 4),
-        "electron" | "meso" | "sph" | "rheo/thermal" => (1, 5),
-        "line" | "tri" | "bpm/sphere" => (2, 5),
-        "template" => (4, 5),
-        "wavepacket" => (1, 8),
-        "smd" => (1, 10),
-        _ => return None,
-    })
+/// The columns of an atom's line, from 0.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct AtomStyle {
+    kind: usize,
+    x: usize,
+    molecule: Option<usize>,
+    charge: Option<usize>,
+    /// Whether it has further properties.
+    has_more: bool,
+}
+
+impl AtomStyle {
+    /// `atomic`, `charge`, `molecular` or `full`.
+    pub fn plain(has_molecules: bool, has_charges: bool) -> Self {
+        let kind = 1 + usize::from(has_molecules);
+        Self {
+            kind,
+            x: kind + 1 + usize::from(has_charges),
+            molecule: has_molecules.then_some(1),
+            charge: has_charges.then_some(kind + 1),
+            has_more: false,
+        }
+    }
+
+    fn named(style: &str) -> Option<Self> {
+        let (kind, x) = match style {
+            "atomic" => return Some(Self::plain(false, false)),
+            "charge" => return Some(Self::plain(false, true)),
+            "angle" | "bond" | "molecular" => return Some(Self::plain(true, false)),
+            "full" => return Some(Self::plain(true, true)),
+            "hybrid" | "tdpd" | "spin" | "oxdna" | "apip" => (1, 2),
+            "dipole" | "dpd" | "mdpd" | "dielectric" => (1, 3),
+            "amoeba" => (2, 3),
+            "body" | "edpd" | "ellipsoid" | "peri" | "sphere" | "rheo" => (1, 4),
+            "electron" | "meso" | "sph" | "rheo/thermal" => (1, 5),
+            "line" | "tri" | "bpm/sphere" => (2, 5),
+            "template" => (4, 5),
+            "wavepacket" => (1, 8),
+            "smd" => (1, 10),
+            _ => return None,
+        };
+        Some(Self { kind, x, molecule: None, charge: None, has_more: true })
+    }
+
+    /// Image flags may follow.
+    fn fits(&self, width: usize) -> bool {
+        width == self.x + 3 || width == self.x + 6
+    }
 }
 
 #[derive(Default)]
@@ -120,7 +154,12 @@ pub fn reorient(edges: [Vector3; 3], origin: Vector3, positions: &mut [Vector3])
     }
 }
 
-pub fn read(lines: &mut Lines) -> Result<Configuration> {
+/// `usual` is the style to take the atoms for, if the file names none and its columns fit.
+pub fn read(
+    lines: &mut Lines,
+    usual: Option<AtomStyle>,
+    species: &mut Species,
+) -> Result<Configuration> {
     let mut header = Header::read(lines)?;
     let count = header
         .atoms
@@ -133,16 +172,21 @@ pub fn read(lines: &mut Lines) -> Result<Configuration> {
         if let Some(name) = section_name(lines.line()) {
             section = name;
             if section == "atoms" {
-                read_atoms(lines, &header, count, &mut configuration)?;
+                read_atoms(lines, &header, count, usual, &mut configuration)?;
             }
         } else if section == "atoms" {
             return Err(lines.error(format!("there are more atoms than the header's {count}")));
         } else if section == "atom type labels" {
             let words: Vec<&str> = words(lines.line()).collect();
-            header.labels.insert(
-                words.get(1).copied().unwrap_or_default().into(),
-                lines.type_at(&words, 0)?,
-            );
+            let (kind, label) =
+                (lines.type_at(&words, 0)?, words.get(1).copied().unwrap_or_default());
+            header.labels.insert(label.into(), kind);
+            species.describe(kind, Some(label), None);
+        } else if section == "masses" {
+            let mut words = words(lines.line());
+            if let Some(kind) = words.next().and_then(|word| header.kind(word)) {
+                species.describe(kind, None, words.next().and_then(number));
+            }
         }
     }
     if configuration.ids.len() != count || lines.is_truncated() {
@@ -154,21 +198,82 @@ pub fn read(lines: &mut Lines) -> Result<Configuration> {
     Ok(configuration)
 }
 
+/// The labels that a data file gives its atom types. They come before its long sections.
+pub fn type_labels(path: &std::path::Path) -> Vec<(u32, String)> {
+    // Whoever reads the atoms reports a file that cannot be read.
+    let head =
+        Lines::open(path).and_then(|mut lines| lines.peek(2 * limits::SPECIES)).unwrap_or_default();
+    let section = head
+        .iter()
+        .skip_while(|line| section_name(line).as_deref() != Some("atom type labels"))
+        .skip(1);
+    let entry =
+        |line: &String| Some((words(line).next()?.parse().ok()?, words(line).nth(1)?.into()));
+    section.take_while(|line| section_name(line).is_none()).filter_map(entry).collect()
+}
+
+/// Each angle's type and atom IDs, from a data file that LAMMPS wrote.
+pub fn angles(text: &str) -> Vec<[i64; 4]> {
+    let section = text.lines().skip_while(|line| section_name(line).as_deref() != Some("angles"));
+    let entry = |line: &str| {
+        words(line).skip(1).map_while(|word| word.parse().ok()).collect::<Vec<_>>().try_into().ok()
+    };
+    section.skip(1).take_while(|line| section_name(line).is_none()).filter_map(entry).collect()
+}
+
+/// The atoms' properties, if the file is in `style`.
+struct Reading {
+    style: AtomStyle,
+    types: Vec<u32>,
+    molecules: Vec<i64>,
+    charges: Vec<f64>,
+    /// Whether a type or a molecule has a decimal point, as a charge or a diameter mostly has.
+    is_odd: bool,
+}
+
+impl Reading {
+    fn new(style: AtomStyle) -> Self {
+        Self { style, types: Vec::new(), molecules: Vec::new(), charges: Vec::new(), is_odd: false }
+    }
+
+    /// `None` if the line is not in this style.
+    fn add(&mut self, header: &Header, words: &[&str]) -> Option<()> {
+        let AtomStyle { kind, molecule, charge, .. } = self.style;
+        self.types.push(header.kind(words.get(kind)?)?);
+        if let Some(column) = molecule {
+            self.molecules.push(integer(words.get(column)?)?);
+        }
+        if let Some(column) = charge {
+            self.charges.push(number(words.get(column)?)?);
+        }
+        self.is_odd |= words[1..=kind].iter().any(|word| word.contains('.'));
+        Some(())
+    }
+}
+
+/// The styles that a file which names none may be in, the likeliest first.
+fn possible_styles(header: &Header, usual: Option<AtomStyle>, width: usize) -> Vec<AtomStyle> {
+    let common = ["atomic", "charge", "molecular", "full", "sphere"]
+        .into_iter()
+        .filter_map(AtomStyle::named);
+    let is_possible =
+        |style: &AtomStyle| style.fits(width) && (style.molecule.is_some() || !header.has_bonds);
+    usual
+        .filter(is_possible)
+        .map_or_else(|| common.filter(is_possible).collect(), |style| vec![style])
+}
+
 fn read_atoms(
     lines: &mut Lines,
     header: &Header,
     count: usize,
+    usual: Option<AtomStyle>,
     configuration: &mut Configuration,
 ) -> Result<()> {
-    let hint = lines
-        .line()
-        .split_once('#')
-        .and_then(|(_, comment)| words(comment).next())
-        .map(str::to_lowercase);
-    let hint = hint.and_then(|style| columns_of(style.trim_end_matches("/kk")));
-    // With no style named, the type may be in the second or the third column: keep both.
-    let mut candidates: Vec<(usize, Vec<u32>)> = Vec::new();
-    let (mut x, mut width) = (0, 0);
+    let name = lines.line().split_once('#').and_then(|(_, comment)| words(comment).next());
+    let name = name.unwrap_or_default().to_lowercase();
+    let named = AtomStyle::named(name.trim_end_matches("/kk"));
+    let (mut readings, mut width): (Vec<Reading>, _) = (Vec::new(), 0);
     for atom in 0..count {
         if !lines.advance_to_content()? || section_name(lines.line()).is_some() {
             return Err(lines.error(format!(
@@ -178,44 +283,41 @@ fn read_atoms(
         let words: Vec<&str> = words(lines.line()).collect();
         if atom == 0 {
             width = words.len();
-            let (type_columns, first) =
-                match (hint, width) {
-                    (Some((kind, first)), _) => (vec![kind], first),
-                    (None, 5 | 8) => (vec![1], 2),
-                    (None, 6 | 9 | 7 | 10) if header.has_bonds => (vec![2], 3 + width % 3),
-                    (None, 6 | 9 | 7 | 10) => (vec![1, 2], 3 + width % 3),
-                    _ => return Err(lines.error(format!(
-                        "{width} columns fit no common atom style: name it, as in `Atoms # full`"
-                    ))),
-                };
-            candidates = type_columns.into_iter().map(|column| (column, Vec::new())).collect();
-            x = first;
+            let styles =
+                named.map_or_else(|| possible_styles(header, usual, width), |style| vec![style]);
+            readings = styles.into_iter().map(Reading::new).collect();
+            if readings.is_empty() {
+                return Err(lines.error(format!(
+                    "{width} columns fit no common atom style: name it, as in `Atoms # full`"
+                )));
+            }
         } else if words.len() != width {
             return Err(lines.error(format!(
                 "this atom has {} columns, and the first had {width}",
                 words.len()
             )));
         }
-        candidates.retain_mut(|(column, types)| {
-            words
-                .get(*column)
-                .and_then(|word| header.kind(word))
-                .map(|kind| types.push(kind))
-                .is_some()
-        });
-        if candidates.is_empty() {
+        readings.retain_mut(|reading| reading.add(header, &words).is_some());
+        let Some(x) = readings.first().map(|reading| reading.style.x) else {
             return Err(lines.error(
-                "the atom type is not one of the header's. Is the style after `Atoms #` right?",
+                "the atom type is not one of the header's, or a charge or a molecule is no number. Is the style after `Atoms #` right?",
             ));
-        }
+        };
         configuration.ids.push(lines.id_at(&words, 0)?);
         configuration.frame.positions.push(lines.vector_at(&words, [x, x + 1, x + 2])?);
     }
-    if matches!(&candidates[..], [(_, second), (_, third)] if second != third) {
+    readings.sort_by_key(|reading| reading.is_odd);
+    if let [first, second] = &readings[..]
+        && (first.is_odd, second.style.has_more) == (second.is_odd, false)
+        && first.types != second.types
+    {
         return Err(lines.file_error("both the second and the third column could be the atom type: name the style, as in `Atoms # charge` or `Atoms # molecular`"));
     }
-    configuration.types.extend(candidates.pop().map(|(_, types)| types).unwrap_or_default());
-    configuration.has_more_properties = x > 2;
+    if let Some(Reading { style, types, molecules, charges, .. }) = readings.into_iter().next() {
+        (configuration.types, configuration.molecules, configuration.charges) =
+            (types, molecules, charges);
+        configuration.other_property = style.has_more.then(|| format!("Atoms # {name}"));
+    }
     Ok(())
 }
 

@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 
+use super::columns::Columns;
 use super::data::reorient;
 use super::text::{integer, words};
-use super::{Configuration, Lines, Next};
+use super::{Configuration, Lines, Next, Species};
 use crate::error::Result;
 use crate::frame::{Cell, Frame, Vector3};
 
@@ -25,52 +26,77 @@ struct Bounds {
     general: Option<([Vector3; 3], Vector3)>,
 }
 
-pub fn read(lines: &mut Lines, is_first: bool) -> Result<Next> {
-    match read_frame(lines, is_first) {
+pub fn read(lines: &mut Lines, is_first: bool, species: &mut Species) -> Result<Next> {
+    match read_frame(lines, is_first, species) {
         // A last line with no end was cut in the middle of a word.
         Err(_) if !is_first && !lines.is_terminated() => Ok(Next::Cut),
         other => other,
     }
 }
 
-fn read_frame(lines: &mut Lines, is_first: bool) -> Result<Next> {
-    let (mut timestep, mut count, mut bounds, mut started) = (None, None, None, false);
-    while lines.advance_to_content()? {
+/// Moves to the frame's next line; false if the frame is cut off there. A restart appends to
+/// whatever a kill has left, so its first item may stand in the middle of a line.
+fn advance_in_frame(lines: &mut Lines, may_be_item: bool) -> Result<bool> {
+    if !lines.advance_to_content()? {
+        return Ok(false);
+    }
+    let line = lines.line().trim_start();
+    let start = line.contains(':').then(|| line.rfind("ITEM:").or(item(line).map(|_| 0))).flatten();
+    match start {
+        Some(start) if start > 0 || !may_be_item => lines.step_back_to(line[start..].into()),
+        _ => return Ok(true),
+    }
+    Ok(false)
+}
+
+fn read_frame(lines: &mut Lines, is_first: bool, species: &mut Species) -> Result<Next> {
+    let (mut timestep, mut count, mut bounds) = (None, None, None);
+    let mut seen: Vec<String> = Vec::new();
+    while advance_in_frame(lines, true)? {
         let Some(item) = item(lines.line()) else {
-            if is_first && !started {
+            if is_first && seen.is_empty() {
                 continue;
             }
             return Err(lines
                 .error("expected a line that starts with `ITEM:`. Is the number of atoms right?"));
         };
-        started = true;
-        let item: Vec<&str> = item.iter().map(String::as_str).collect();
-        if let ["atoms", columns @ ..] = &item[..] {
-            let (Some(count), Some(bounds)) = (count, bounds) else {
-                return Err(lines.error("the atoms come before their number or their box"));
-            };
-            return read_atoms(lines, columns, count, &bounds, is_first).map(|atoms| {
-                atoms.map_or(Next::Cut, |atoms| Next::Frame(Configuration { timestep, ..atoms }))
-            });
+        if seen.contains(&item.concat()) {
+            lines.step_back();
+            return Ok(Next::Cut);
         }
-        if let ["box", "bounds", flags @ ..] = &item[..] {
-            bounds = read_bounds(lines, flags)?;
-        } else if lines.advance_to_content()? {
-            let words: Vec<&str> = words(lines.line()).collect();
-            match item[..] {
-                ["timestep"] => timestep = integer(words[0]).and_then(|step| step.try_into().ok()),
-                ["number", "of", "atoms"] => count = Some(lines.count_at(&words, 0)?),
-                ["time" | "units"] => {}
-                _ => {
-                    return Err(lines.error(format!(
-                        "`ITEM: {:.40}` is not part of a dump of atoms",
-                        item.join(" ")
-                    )));
-                }
+        seen.push(item.concat());
+        let item: Vec<&str> = item.iter().map(String::as_str).collect();
+        match &item[..] {
+            ["atoms", columns @ ..] => {
+                let (Some(count), Some(bounds)) = (count, bounds) else {
+                    return Err(lines.error("the atoms come before their number or their box"));
+                };
+                let atoms = read_atoms(lines, columns, count, &bounds, is_first, species)?;
+                let whole = |atoms| Next::Frame(Box::new(Configuration { timestep, ..atoms }));
+                return Ok(atoms.map_or(Next::Cut, whole));
+            }
+            ["box", "bounds", flags @ ..] => match read_bounds(lines, flags)? {
+                None => return Ok(Next::Cut),
+                found => bounds = found,
+            },
+            _ if !advance_in_frame(lines, false)? => return Ok(Next::Cut),
+            ["timestep"] => {
+                timestep =
+                    words(lines.line()).next().and_then(|step| integer(step)?.try_into().ok())
+            }
+            ["number", "of", "atoms"] => {
+                count = Some(lines.count_at(&words(lines.line()).collect::<Vec<_>>(), 0)?)
+            }
+            ["time" | "units"] => {}
+            _ => {
+                let item = item.join(" ");
+                return Err(
+                    lines.error(format!("`ITEM: {item:.40}` is not part of a dump of atoms"))
+                );
             }
         }
     }
-    Ok(if started { Next::Cut } else { Next::End })
+    Ok(if seen.is_empty() && lines.peek(1)?.is_empty() { Next::End } else { Next::Cut })
 }
 
 fn read_bounds(lines: &mut Lines, flags: &[&str]) -> Result<Option<Bounds>> {
@@ -86,7 +112,7 @@ fn read_bounds(lines: &mut Lines, flags: &[&str]) -> Result<Option<Bounds>> {
     };
     let mut rows = [[0.0; 4]; 3];
     for row in &mut rows {
-        if !lines.advance_to_content()? {
+        if !advance_in_frame(lines, false)? {
             return Ok(None);
         }
         let words: Vec<&str> = words(lines.line()).collect();
@@ -119,6 +145,7 @@ fn read_atoms(
     count: usize,
     bounds: &Bounds,
     is_first: bool,
+    species: &mut Species,
 ) -> Result<Option<Configuration>> {
     let find = |name: &str| columns.iter().position(|column| *column == name);
     let axes = |suffix: &str| {
@@ -136,11 +163,11 @@ fn read_atoms(
             "the dump has no positions: it needs x y z, xu yu zu, xs ys zs or xsu ysu zsu",
         ));
     };
-    let (id, kind) = (find("id"), find("type"));
+    let known = Columns::new(columns.iter().copied().zip(0..));
     let mut atoms = Configuration::empty(bounds.cell);
-    for atom in 0..count {
+    for _ in 0..count {
         // LAMMPS ends every line, so a later frame's last number may lack digits if its line is open.
-        if !lines.advance_to_content()?
+        if !advance_in_frame(lines, false)?
             || !(is_first
                 || lines.is_terminated()
                 || last_line_looks_whole(lines, columns, position))
@@ -148,11 +175,7 @@ fn read_atoms(
             return Ok(None);
         }
         let words: Vec<&str> = words(lines.line()).collect();
-        if item(lines.line()).is_some() {
-            return Err(
-                lines.error(format!("a new item starts after {atom} of the frame's {count} atoms"))
-            );
-        } else if words.len() != columns.len() {
+        if words.len() != columns.len() {
             return Err(lines.error(format!(
                 "this atom has {} columns, and the header names {}",
                 words.len(),
@@ -160,11 +183,8 @@ fn read_atoms(
             )));
         }
         let at = lines.vector_at(&words, position)?;
-        atoms.push(
-            id.map_or(Ok(atom as i64 + 1), |column| lines.id_at(&words, column))?,
-            kind.map_or(Ok(1), |column| lines.type_at(&words, column))?,
-            if scaled { bounds.cell.position(at) } else { at },
-        );
+        let at = if scaled { bounds.cell.position(at) } else { at };
+        known.add_atom(&mut atoms, species, lines, &words, at)?;
     }
     if let (Some((edges, origin)), false) = (bounds.general, scaled) {
         reorient(edges, origin, &mut atoms.frame.positions);

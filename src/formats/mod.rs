@@ -1,8 +1,11 @@
 //! Configuration and table files.
 
+pub mod clock;
+mod columns;
 mod data;
 mod dump;
 pub mod script;
+mod species;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -13,13 +16,14 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::frame::Frame;
-pub use data::copy_atoms_and_topology;
+pub use data::{AtomStyle, angles, copy_atoms_and_topology, type_labels};
 pub use dump::write_frame;
+pub use species::{AtomType, Species};
 pub use table::Table;
 pub use text::{Lines, number, read_text};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+enum Format {
     Data,
     Dump,
     Xyz,
@@ -33,8 +37,12 @@ pub struct Configuration {
     pub types: Vec<u32>,
     pub timestep: Option<u64>,
     pub has_bonds: bool,
-    /// Whether the atoms have charges, molecules or other properties that are not kept here.
-    pub has_more_properties: bool,
+    pub species: Species,
+    /// Each of these two is empty if the file lacks it.
+    pub charges: Vec<f64>,
+    pub molecules: Vec<i64>,
+    /// A property of the atoms that is not kept here, such as a dipole.
+    pub other_property: Option<String>,
 }
 
 impl Configuration {
@@ -45,7 +53,10 @@ impl Configuration {
             types: Vec::new(),
             timestep: None,
             has_bonds: false,
-            has_more_properties: false,
+            species: Species::default(),
+            charges: Vec::new(),
+            molecules: Vec::new(),
+            other_property: None,
         }
     }
 
@@ -63,8 +74,10 @@ impl Configuration {
             let mut order: Vec<usize> = (0..self.ids.len()).collect();
             order.sort_unstable_by_key(|&atom| self.ids[atom]);
             self.frame = self.frame.select(&order);
-            self.ids = order.iter().map(|&atom| self.ids[atom]).collect();
-            self.types = order.iter().map(|&atom| self.types[atom]).collect();
+            self.ids = picked(&self.ids, &order);
+            self.types = picked(&self.types, &order);
+            self.charges = picked(&self.charges, &order);
+            self.molecules = picked(&self.molecules, &order);
         }
         match self.ids.windows(2).find(|pair| pair[0] == pair[1]) {
             Some(pair) => {
@@ -75,10 +88,15 @@ impl Configuration {
     }
 }
 
+/// An empty column stays empty.
+fn picked<T: Copy>(column: &[T], order: &[usize]) -> Vec<T> {
+    order.iter().filter_map(|&atom| column.get(atom).copied()).collect()
+}
+
 /// What a reader found at the next frame.
 enum Next {
-    Frame(Configuration),
-    /// The file ends inside the frame.
+    Frame(Box<Configuration>),
+    /// The file ends inside the frame, or goes on there with another.
     Cut,
     End,
 }
@@ -88,7 +106,9 @@ pub struct Trajectory {
     lines: Lines,
     format: Format,
     frames: usize,
-    species: Vec<String>,
+    species: Species,
+    /// What to take a data file's atom style for, if it names none.
+    pub style: Option<AtomStyle>,
     pub warnings: Vec<String>,
 }
 
@@ -106,11 +126,7 @@ impl Trajectory {
             .filter(|line| !line.is_empty())
             .collect();
         let starts_xyz = |pair: &[&str]| number(pair[0]).is_some() && pair[1].contains('=');
-        let format = if head.iter().any(|line| line.contains('\0')) {
-            return Err(lines.file_error(
-                "this is not a text file. Convert a restart file with `lmp -restart2data`",
-            ));
-        } else if content.iter().take(4).any(|line| dump::item(line).is_some()) {
+        let format = if content.iter().take(4).any(|line| dump::item(line).is_some()) {
             Format::Dump
         } else if content.windows(2).take(3).any(starts_xyz) {
             Format::Xyz
@@ -123,34 +139,46 @@ impl Trajectory {
                 lines.file_error("this is not a LAMMPS data file, a dump or an extended XYZ file")
             );
         };
-        Ok(Self { lines, format, frames: 0, species: Vec::new(), warnings: Vec::new() })
-    }
-
-    pub fn format(&self) -> Format {
-        self.format
+        Ok(Self {
+            lines,
+            format,
+            frames: 0,
+            species: Species::default(),
+            style: None,
+            warnings: Vec::new(),
+        })
     }
 
     /// `None` after the last frame. A file with no whole frame is an error.
     pub fn next_frame(&mut self) -> Result<Option<Configuration>> {
-        let next = match self.format {
-            Format::Data if self.frames > 0 => Next::End,
-            Format::Data => Next::Frame(data::read(&mut self.lines)?),
-            Format::Dump => dump::read(&mut self.lines, self.frames == 0)?,
-            Format::Xyz => xyz::read(&mut self.lines, self.frames == 0, &mut self.species)?,
-        };
-        match next {
-            Next::Frame(configuration) => {
-                self.frames += 1;
-                configuration.sorted(&self.lines).map(Some)
-            }
-            _ if self.frames == 0 => {
-                Err(self.lines.error("the file ends before its first frame does"))
-            }
-            Next::End if !self.lines.is_truncated() => Ok(None),
-            Next::Cut | Next::End => {
-                let warning = format!("frame {} is cut off, and was left out", self.frames + 1);
-                self.warnings.push(self.lines.error(warning).to_string());
-                Ok(None)
+        loop {
+            let (lines, species, is_first) = (&mut self.lines, &mut self.species, self.frames == 0);
+            let next = match self.format {
+                Format::Data if !is_first => Next::End,
+                Format::Data => Next::Frame(Box::new(data::read(lines, self.style, species)?)),
+                Format::Dump => dump::read(lines, is_first, species)?,
+                Format::Xyz => xyz::read(lines, is_first, species)?,
+            };
+            let goes_on = !lines.peek(1)?.is_empty();
+            match next {
+                Next::Frame(configuration) => {
+                    self.frames += 1;
+                    let species = self.species.clone();
+                    return Configuration { species, ..*configuration }.sorted(lines).map(Some);
+                }
+                _ if is_first && !goes_on => {
+                    return Err(lines.error(
+                        "the file ends before its first frame does. Is the number of atoms right?",
+                    ));
+                }
+                Next::End if !lines.is_truncated() => return Ok(None),
+                Next::Cut | Next::End => {
+                    let warning = format!("frame {} is cut off, and was left out", self.frames + 1);
+                    self.warnings.push(lines.error(warning).to_string());
+                    if !goes_on {
+                        return Ok(None);
+                    }
+                }
             }
         }
     }

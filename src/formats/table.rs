@@ -9,6 +9,10 @@ use crate::error::{Error, Result};
 const KNOWN_NAMES: [&str; 3] = ["size", "nucleus_size", "count"];
 /// A row that starts with one of these is damaged, and no comment.
 const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
+/// With what stands in brackets or has a `/`, these mark a row of units.
+const UNITS: &str = "- fs ps ns us µs s tau τ lj reduced steps cycles frames atoms molecules particles counts \
+    k kt kbt ev kj kcal bar atm pa mpa gpa nm å angstrom none dimensionless unitless";
+const CLOCKS: [&str; 5] = ["time", "timestep", "step", "steps", "cycle"];
 const MAX_PREAMBLE_LINES: usize = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,7 +74,7 @@ fn content(line: &str) -> &str {
     }
 }
 
-/// The lower-case column names of a header line, commented out or not.
+/// The column names of a header line, commented out or not.
 fn names_in(line: &str) -> (Vec<String>, Separator) {
     let line = line.trim().trim_start_matches(['#', '!', ' ', '\t']);
     let line =
@@ -80,7 +84,23 @@ fn names_in(line: &str) -> (Vec<String>, Separator) {
     } else {
         Separator::of(line)
     };
-    (separator.fields(line).iter().map(|name| name.to_lowercase()).collect(), separator)
+    (separator.fields(line).into_iter().map(String::from).collect(), separator)
+}
+
+fn has_known_name(names: &[String]) -> bool {
+    names.iter().any(|name| KNOWN_NAMES.iter().any(|known| name.eq_ignore_ascii_case(known)))
+}
+
+/// Whether these words below a header are its columns' units.
+fn are_units(words: &[String]) -> bool {
+    let is_unit = |word: &&String| {
+        word.starts_with(['[', '('])
+            || word.contains('/')
+            || UNITS.split(' ').any(|unit| unit == word.to_lowercase())
+    };
+    let named = words.iter().filter(|word| !["", "1"].contains(&word.as_str()));
+    named.clone().all(|word| number(word).is_none() && !word.eq_ignore_ascii_case("size"))
+        && 2 * named.clone().filter(is_unit).count() >= named.count().max(1)
 }
 
 fn is_plumed_header(line: &str) -> bool {
@@ -93,8 +113,12 @@ fn is_plumed_header(line: &str) -> bool {
 pub struct Table {
     lines: Lines,
     separator: Separator,
-    /// In lower case; empty if there is no header.
+    /// Empty if there is no header.
     names: Vec<String>,
+    units: Vec<String>,
+    /// The column that counts time or steps, and its last value.
+    clock: Option<usize>,
+    time: f64,
     width: usize,
     plumed: bool,
     /// The file is still being written, so a line counts only once it has its end.
@@ -114,17 +138,25 @@ impl Table {
 
     pub fn from_lines(mut lines: Lines) -> Result<Self> {
         let (mut certain, mut guesses, mut plumed, mut first_row) = (None, Vec::new(), false, None);
+        let mut units = Vec::new();
         while lines.advance()? {
             let (line, row) = (lines.line(), content(lines.line()));
             let fields = Separator::of(row).fields(row);
             let numbers = fields.iter().filter(|field| number(field).is_some()).count();
             let header = names_in(line);
-            let is_known = header.0.iter().any(|name| KNOWN_NAMES.contains(&name.as_str()));
+            let is_known = has_known_name(&header.0);
             let follows_header = certain.is_some()
                 || guesses.last().is_some_and(|(names, _): &(Vec<_>, _)| {
                     names.len() == fields.len() && 2 * numbers >= names.len()
                 });
-            if numbers > 0
+            let above: Option<&(Vec<String>, _)> = certain.as_ref().or(guesses.last());
+            let may_have_units = above.is_some_and(|(names, _)| {
+                names.len() >= header.0.len() && (!is_known || has_known_name(names))
+            });
+            if may_have_units && units.is_empty() && !line.starts_with("#!") && are_units(&header.0)
+            {
+                units = header.0;
+            } else if numbers > 0
                 && (numbers == fields.len()
                     || (follows_header
                         && !is_known
@@ -162,9 +194,7 @@ impl Table {
                 || separator_under(*separator).fields(&row).len() == names.len()
                 || Separator::of(&row).fields(&row).len() == names.len()
         };
-        let named = |header: &&(Vec<String>, Separator)| {
-            header.0.iter().any(|name| KNOWN_NAMES.contains(&name.as_str()))
-        };
+        let named = |header: &&(Vec<String>, Separator)| has_known_name(&header.0);
         let fitting = || guesses.iter().rev().filter(|header| fits(header));
         // One word above `1,5` may be a title as well as a header, so only a known name decides.
         let guess = fitting().find(named).or_else(|| {
@@ -178,7 +208,44 @@ impl Table {
             None => (Vec::new(), Separator::of(&row)),
         };
         let width = if names.is_empty() { separator.fields(&row).len() } else { names.len() };
-        Ok(Self { lines, separator, names, width, plumed, live: false, warnings: Vec::new() })
+        let mut table = Self {
+            lines,
+            separator,
+            names,
+            units,
+            clock: None,
+            time: f64::NAN,
+            width,
+            plumed,
+            live: false,
+            warnings: Vec::new(),
+        };
+        let is_clock = |name: &String| {
+            let word = name
+                .trim_start_matches("v_")
+                .split(|c: char| !c.is_alphabetic())
+                .next()
+                .unwrap_or_default();
+            CLOCKS.iter().any(|clock| word.eq_ignore_ascii_case(clock))
+        };
+        let unnamed = (table.names.is_empty() && width > 1).then_some(0);
+        let clock = table.names.iter().position(is_clock).or(unnamed);
+        table.clock = clock.filter(|&column| table.field(&row, column).is_some());
+        Ok(table)
+    }
+
+    fn field(&self, line: &str, column: usize) -> Option<f64> {
+        number(self.separator.fields(content(line)).get(column)?)
+    }
+
+    /// The column of the time or the step: by its name, or the first in a table with no header.
+    pub fn clock(&self) -> Option<usize> {
+        self.clock
+    }
+
+    /// Whether the last row that was read has its line end.
+    pub fn is_terminated(&self) -> bool {
+        self.lines.is_terminated()
     }
 
     pub fn names(&self) -> &[String] {
@@ -193,8 +260,30 @@ impl Table {
         self.plumed
     }
 
+    /// The column with exactly this name, or else the only one that has it in another letter case.
     pub fn column(&self, name: &str) -> Option<usize> {
-        self.names.iter().position(|known| *known == name.to_lowercase())
+        let mut alike = (0..self.names.len())
+            .filter(|&at| self.names[at].to_lowercase() == name.to_lowercase());
+        let exact = self.names.iter().position(|known| known == name);
+        exact.or(alike.next().filter(|_| alike.next().is_none()))
+    }
+
+    /// Whether the current row, which cannot be read, is one that a kill has cut. A restart then follows
+    /// it: with a header, with the row again, or with an earlier time.
+    fn is_cut_before_restart(&mut self) -> Result<bool> {
+        let next = self.lines.peek(1)?.pop().unwrap_or_default();
+        let row = content(self.lines.line());
+        let is_header = |text: &str| !self.names.is_empty() && names_in(text).0 == self.names;
+        let time = self.clock.and_then(|column| self.field(&next, column));
+        Ok(is_header(&next)
+            || row
+                .find(self.names.first().map_or("", String::as_str))
+                .is_some_and(|at| is_header(&row[at..]))
+            || time.is_some_and(|time| time <= self.time || next.trim_start().starts_with(row)))
+    }
+
+    fn note_cut(&mut self) {
+        self.warnings.push(self.lines.error("this row is cut off, and was left out").to_string());
     }
 
     /// The numbers in `columns` of the next row, or `None` at the end.
@@ -207,7 +296,11 @@ impl Table {
                 return Ok(None);
             }
             let row = content(self.lines.line());
-            if row.is_empty() {
+            // A restart of PLUMED writes its header wherever a kill has left off.
+            if self.plumed && !row.is_empty() && self.lines.line().contains("#!") {
+                self.note_cut();
+                continue;
+            } else if row.is_empty() {
                 if self.plumed
                     && is_plumed_header(self.lines.line())
                     && names_in(self.lines.line()).0 != self.names
@@ -218,32 +311,36 @@ impl Table {
                 }
                 continue;
             }
-            let (mut fields, mut width) = ([""; COUNT], 0);
+            let (mut fields, mut width, mut time) = ([""; COUNT], 0, "");
             self.separator.split(row, |field| {
                 for (slot, _) in
                     fields.iter_mut().zip(columns).filter(|&(_, column)| column == width)
                 {
                     *slot = field;
                 }
+                if self.clock == Some(width) {
+                    time = field;
+                }
                 width += 1;
             });
             let values = fields.map(number);
             let fault = match values.iter().position(Option::is_none) {
                 None if width == self.width => {
+                    self.time = number(time).unwrap_or(self.time);
                     return Ok(Some(values.map(Option::unwrap_or_default)));
                 }
                 // Files that were joined repeat their header.
-                _ if names_in(row).0 == self.names => continue,
+                _ if [&self.names, &self.units].contains(&&names_in(row).0) => continue,
                 Some(bad) if width == self.width => {
                     format!("expected a finite number, found `{:.40}`", fields[bad])
                 }
                 _ => format!("this row has {width} columns, and the table has {}", self.width),
             };
-            if self.lines.is_terminated() || width >= self.width {
+            let is_last_and_cut = !self.lines.is_terminated() && width < self.width;
+            if !is_last_and_cut && !self.is_cut_before_restart()? {
                 return Err(self.lines.error(fault));
             }
-            self.warnings
-                .push(self.lines.error("the last row is cut off, and was left out").to_string());
+            self.note_cut();
         }
         if self.lines.is_truncated() {
             self.warnings.push(self.lines.error("the compressed file is cut off here").to_string());

@@ -235,3 +235,97 @@ fn a_gzip_bomb_is_refused() {
     let mut lines = lines(member.finish().unwrap().repeat(400)).unwrap();
     assert!(lines.advance_to_content().unwrap_err().to_string().contains("expands past the limit"));
 }
+
+#[test]
+fn a_frame_cut_anywhere_and_then_appended_to_gives_the_whole_frames() {
+    let xyz_atoms = XYZ.find("\nO").unwrap() + 1..XYZ.find("\nH").unwrap();
+    for (frame, lengths) in [(DUMP, 1..DUMP.len()), (XYZ, xyz_atoms)] {
+        for length in lengths {
+            let text = format!("{frame}{}{frame}", &frame[..length]);
+            let mut trajectory = Trajectory::from_lines(lines(text).unwrap()).unwrap();
+            let found: Vec<_> = std::iter::from_fn(|| trajectory.next_frame().unwrap()).collect();
+            assert_eq!(found, [read(frame).unwrap(), read(frame).unwrap()], "{length}");
+            assert!(trajectory.warnings[0].contains("cut off"), "{length}");
+        }
+    }
+}
+
+#[test]
+fn species_are_matched_to_the_decks_types_or_refused() {
+    let deck = |types: &[(&str, f64)]| {
+        let own = |&(name, mass): &(&str, f64)| AtomType {
+            names: name.split_whitespace().map(String::from).collect(),
+            mass,
+        };
+        types.iter().map(own).collect::<Vec<_>>()
+    };
+    let types = |text: &str, types: &[(&str, f64)]| {
+        let found = read(text).unwrap();
+        found.species.in_deck(&found.types, &deck(types)).map_err(|error| error.to_string())
+    };
+    let labelled = DUMP
+        .replace("type", "typelabel")
+        .replace("\n3 2", "\n3 HW")
+        .replace(" 1 1.5", " OW 1.5")
+        .replace(" 1 4.", " OW 4.");
+    let by_number = XYZ.replace("species:S", "Z:I").replace("\nO", "\n8").replace("\nH", "\n1");
+    assert_eq!(types(&labelled, &[("HW", 1.0), ("OW", 1.0)]), Ok(vec![2, 2, 1]));
+    for text in [XYZ, &by_number] {
+        assert_eq!(types(text, &[("H", 5.0), ("O", 5.0)]), Ok(vec![2, 2, 1]));
+        assert_eq!(types(text, &[("", 12.0), ("", 1.0), ("", 16.0)]), Ok(vec![3, 3, 2]));
+        assert!(types(text, &[("", 1.0), ("", 1.0)]).unwrap_err().contains("`O`, `H`"));
+        assert!(types(text, &[("", 16.0)]).is_err());
+    }
+    assert_eq!(types(&XYZ.replace("\nH", "\nO"), &[("W", 18.0)]), Ok(vec![1, 1, 1]));
+    assert_eq!(types(DATA, &[("", 3.0), ("", 1.0)]), Ok(vec![1, 1, 2]));
+    assert!(types(DATA, &[("", 2.0), ("", 1.0)]).unwrap_err().contains("is type 2 in the deck"));
+}
+
+#[test]
+fn a_style_that_is_not_named_keeps_its_charges_and_molecules() {
+    let text = DATA
+        .replace(" # atomic", "")
+        .replace("\n3 2 7", "\n3 1 2 -1 7")
+        .replace("\n1 1 1.", "\n1 1 1 0.5 1.")
+        .replace("\n2 1 4", "\n2 2 1 0.5 4");
+    let found = read(&text).unwrap();
+    assert_eq!(
+        (found.types, found.molecules, found.charges),
+        (vec![1, 1, 2], vec![1, 2, 1], vec![0.5, 0.5, -1.0])
+    );
+}
+
+#[test]
+fn a_lattice_may_be_a_list_and_a_table_may_have_units() {
+    for list in [
+        "[[100, 0, 0], [0, 10, 0], [0,0,8]]",
+        "{100 0 0 0 10 0 0 0 8}",
+        "\"[100,0,0,0,10,0,0,0,8]\"",
+    ] {
+        assert_eq!(
+            read(&XYZ.replace("\"100 0 0 0 10 0 0 0 8\"", list)).unwrap(),
+            read(XYZ).unwrap()
+        );
+    }
+    for units in ["ps,particles", "[ps],[1]", "ps,", "ns,1", "(ps),count"] {
+        assert_eq!(
+            sizes(&TABLE.replace("size\n", &format!("size\n{units}\n"))).unwrap(),
+            [100.0, 17.25, 3.0],
+            "{units}"
+        );
+    }
+}
+
+#[test]
+fn a_file_that_is_not_text_is_named_for_what_it_is() {
+    for (head, name) in [
+        (&b"\x28\xb5\x2f\xfd\x04"[..], "zstd"),
+        (b"BZh91AY&SY", "bzip2"),
+        (b"\xfd7zXZ\0", "xz"),
+        (b"\xf6\xff\xff\xff\xff\xff\xff\xffDUMPCUSTOM", "binary dump"),
+        (b"T\0\0\0CORD", "DCD"),
+        (b"\x01\0\0", "binary"),
+    ] {
+        assert!(lines(head).err().unwrap().to_string().contains(name), "{name}");
+    }
+}

@@ -11,6 +11,34 @@ use flate2::bufread::MultiGzDecoder;
 use crate::error::{Error, Result};
 use crate::limits;
 
+/// What users may take for a text file: the place of its signature, the signature, and its name.
+const OTHER_FORMATS: [(usize, &[u8], &str); 15] = [
+    (0, b"\xff\xfe", "in UTF-16; save it as UTF-8"),
+    (0, b"\xfe\xff", "in UTF-16; save it as UTF-8"),
+    (0, b"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it, or use gzip"),
+    (0, b"\xfd7zXZ", "compressed with xz; decompress it, or use gzip"),
+    (4, b"1AY&SY", "compressed with bzip2; decompress it, or use gzip"),
+    (0, b"\x04\x22\x4d\x18", "compressed with lz4; decompress it, or use gzip"),
+    (0, b"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as text"),
+    (0, b"LammpS RestartT", "a restart file, not a text file; convert it with `lmp -restart2data`"),
+    (7, b"\xffDUMP", "a binary dump; convert it with LAMMPS's `binary2txt`"),
+    (1, b"\0\0\0CORD", "a binary DCD trajectory; convert it to a text dump"),
+    (0, b"\0\0\x07\xcb", "a binary XTC trajectory; convert it to a text dump"),
+    (0, b"\0\0\x07\xc9", "a binary TRR trajectory; convert it to a text dump"),
+    (0, b"CDF\x01", "a binary NetCDF file; convert it to a text dump"),
+    (0, b"CDF\x02", "a binary NetCDF file; convert it to a text dump"),
+    (0, b"\x89HDF", "a binary HDF5 file; convert it to a text dump"),
+];
+
+/// What a file that starts with `head` is, if it is not plain text.
+fn other_format(head: &[u8]) -> Option<&'static str> {
+    let head = &head[..head.len().min(512)];
+    let known = OTHER_FORMATS
+        .iter()
+        .find(|(at, signature, _)| head.get(*at..).is_some_and(|rest| rest.starts_with(signature)));
+    known.map(|known| known.2).or(head.contains(&0).then_some("binary, and not a text file"))
+}
+
 /// A finite number. A decimal comma and Fortran's `1d2` are understood.
 pub fn number(word: &str) -> Option<f64> {
     let unusual = || {
@@ -81,12 +109,11 @@ impl Lines {
         if reader.fill_buf().map_err(|cause| failed(&cause))?.starts_with(&[0x1f, 0x8b]) {
             reader = Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(reader)));
         }
-        match reader.fill_buf().map_err(|cause| failed(&cause))? {
-            [0xef, 0xbb, 0xbf, ..] => reader.consume(3),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-                return Err(failed(&"it is in UTF-16; save it as UTF-8"));
-            }
-            _ => {}
+        let head = reader.fill_buf().map_err(|cause| failed(&cause))?;
+        if let Some(format) = other_format(head) {
+            return Err(failed(&format_args!("it is {format}")));
+        } else if head.starts_with("\u{feff}".as_bytes()) {
+            reader.consume(3);
         }
         Ok(Self {
             name: name.into(),
@@ -182,12 +209,17 @@ impl Lines {
             let Some(terminated) = self.read_raw()? else { break };
             self.ahead.push_back((String::from_utf8_lossy(&self.raw).into(), terminated));
         }
-        Ok(self.ahead.iter().map(|(line, _)| line.clone()).collect())
+        Ok(self.ahead.iter().take(count).map(|(line, _)| line.clone()).collect())
     }
 
     /// Makes the next [`Self::advance`] give the current line again.
     pub fn step_back(&mut self) {
-        self.ahead.push_front((self.line.clone(), self.terminated));
+        self.step_back_to(self.line.clone());
+    }
+
+    /// The same, with `line` in place of the current one.
+    pub fn step_back_to(&mut self, line: String) {
+        self.ahead.push_front((line, self.terminated));
         self.number -= 1;
     }
 

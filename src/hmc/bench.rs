@@ -5,6 +5,7 @@ use crate::engine::{Dynamics, Engine, Particles, State, Tally, Team};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::order::{Criterion, Order};
+use crate::progress;
 use crate::random::{Random, Streams};
 
 /// The volume may start far from its equilibrium.
@@ -58,6 +59,11 @@ impl Bench<'_> {
         (state, tally): (State, Option<Tally>),
         mut step: impl FnMut(&mut Sampler, &mut Chain) -> Result<bool>,
     ) -> Result<Chain> {
+        let _doing = progress::doing(if job == self.name {
+            job.into()
+        } else {
+            format!("{}, {job}", self.name)
+        });
         let (mut engine, mut order) = ((self.engines)(dynamics, &state.frame)?, (self.orders)()?);
         let mut sampler = Sampler {
             engine: engine.as_mut(),

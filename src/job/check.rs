@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::Start;
 use crate::engine::{EngineChoice, Settings, Tally, Team};
 use crate::error::{Result, refuse};
+use crate::frame::{Cell, dot};
 use crate::lammps::{Note, Verdict};
 use crate::ranks::Ranks;
 use crate::units::Units;
@@ -29,6 +30,9 @@ pub struct Check {
     pub constraints: usize,
     pub particles: usize,
     pub starting_energy: f64,
+    pub rms_force: f64,
+    #[serde(rename = "box")]
+    pub cell: Cell,
     pub nucleus_size: f64,
     pub kept: Vec<Note>,
     pub dropped: Vec<Note>,
@@ -75,6 +79,10 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
     let mut warnings = start.cautions();
     warnings.extend(start.check_units()?);
 
+    let forces = start.system.lammps(world)?.evaluate(&start.state)?.forces;
+    let rms_force =
+        (forces.iter().map(|&force| dot(force, force)).sum::<f64>() / forces.len() as f64).sqrt();
+
     let alone = world.alone();
     let team = if start.native.is_ok() { &alone } else { world };
     let mut engine =
@@ -95,7 +103,7 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
     let seconds_per_cycle = clock.elapsed().as_secs_f64() / tally.cycles as f64;
     if tally.diverged == tally.cycles {
         refuse!(
-            "every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration"
+            "every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration, as prepare = \"deck\" may"
         );
     } else if tally.cycles >= 10 && tally.acceptance() < 0.1 {
         warnings.push("few trajectories were accepted: shorten `timestep` or `steps`".into());
@@ -107,7 +115,7 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
     };
     let hours = seconds_per_cycle * summary.settings.sampling.cycles as f64 / 3600.0;
     Ok(Check {
-        description: dynamics.describe(summary.atoms),
+        description: dynamics.describe(summary.atoms, summary.exact),
         engine: summary.engine,
         engine_note: start.engine_line(world.size()),
         exact: summary.exact,
@@ -118,6 +126,8 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
         constraints: start.particles.constraints.iter().map(Vec::len).sum(),
         particles: summary.particles,
         starting_energy: start.system.recipe.starting_energy,
+        rms_force,
+        cell: start.state.frame.cell,
         nucleus_size,
         kept: notes(Verdict::Kept),
         dropped: notes(Verdict::Dropped),

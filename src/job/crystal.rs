@@ -47,8 +47,14 @@ pub fn build(
         most.min(start.order.selection().len()).min(molecules.len()),
     );
     let mut random = start.bench(team, "crystal", &|| false).random("building");
-    Crystal::build(choice, &model, volume, (most, aspect), &mut random)
-        .map_err(|error| error.at("`crystal`"))
+    Crystal::build(
+        choice,
+        (&model, &start.system.recipe.atom_types),
+        volume,
+        (most, aspect),
+        &mut random,
+    )
+    .map_err(|error| error.at("`crystal`"))
 }
 
 /// The liquid lends its molecules, and with them their charges and bonds.

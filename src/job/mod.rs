@@ -132,7 +132,10 @@ pub fn run(
 }
 
 fn announce(start: &Start, header: &Header, ranks: usize) {
-    log::info!("{}", start.system.dynamics.describe(start.particles.ids.len()));
+    log::info!(
+        "{}",
+        start.system.dynamics.describe(start.particles.ids.len(), start.system.is_exact())
+    );
     log::info!("engine: {}", start.engine_line(ranks));
     if header.tally.cycles > 0 {
         log::info!("resuming after cycle {}", header.tally.cycles);

@@ -187,6 +187,9 @@ impl Start {
         {
             cautions.push("a trajectory is shorter than barostat_damping, so `npt` samples a bias wrongly: raise `steps`".into());
         }
+        if dynamics.integrator == Integrator::Nve && !self.system.is_exact() {
+            cautions.push("the deck's energy is not the integral of its forces, as when it jumps at a cutoff. `nve` follows the energy and LAMMPS's own dynamics the forces: use a smooth potential, or `npt`".into());
+        }
         if dynamics.stages > 1 && self.native.is_err() {
             cautions.push("LAMMPS has no multi-stage integrator, and runs velocity Verlet: a time step chosen for `stages` may be too long".into());
         }
@@ -224,7 +227,7 @@ impl Start {
             .map_err(|cause| Error::Failure(cause.to_string()))?;
         let fresh = || Header {
             settings: settings.clone(),
-            recipe,
+            recipe: recipe.clone(),
             lammps_version: self.lammps_version,
             tally: Tally::new(&self.particles),
             lengths: Lengths::default(),
@@ -234,7 +237,7 @@ impl Start {
             cycle_seconds: 0.0,
         };
         let header = saved.unwrap_or_else(fresh);
-        Ok(Header { settings, lammps_version: self.lammps_version, ..header })
+        Ok(Header { settings, recipe, lammps_version: self.lammps_version, ..header })
     }
 
     /// The summary's fixed part. The window fills in the rest.
@@ -250,7 +253,7 @@ impl Start {
             diverged: 0,
             size: 0.0,
             engine: if self.native.is_ok() { EngineChoice::Native } else { EngineChoice::Lammps },
-            exact: self.system.dynamics.integrator == Integrator::Nve,
+            exact: self.system.is_exact(),
             lammps_version: self.lammps_version,
             ranks,
             walkers: if self.native.is_ok() { ranks } else { 1 },
@@ -258,6 +261,7 @@ impl Start {
             particles: self.order.selection().len(),
             core_hours: 0.0,
             model_digest: self.system.recipe.model_digest(),
+            fingerprint: self.system.recipe.fingerprint.clone(),
             units: self.system.dynamics.units.clone(),
             warnings: Vec::new(),
             settings: self.system.settings.clone(),

@@ -8,7 +8,7 @@ use std::ffi::{CStr, c_int};
 use super::handle::{Lammps, ffi};
 use crate::engine::{State, Team};
 use crate::error::{Error, Result, refuse};
-use crate::frame::{Frame, Vector3, dot};
+use crate::frame::{Cell, Frame, Vector3, dot};
 
 impl Lammps<'_> {
     fn local_count(&self) -> usize {
@@ -60,29 +60,18 @@ impl Lammps<'_> {
         self.ranks.total(f64::from(here)) > 0.0
     }
 
-    /// Adds atoms to a box that has none.
-    pub fn create_atoms(
-        &self,
-        ids: &[c_int],
-        types: &[c_int],
-        positions: &[Vector3],
-    ) -> Result<()> {
-        assert!(ids.len() == types.len() && ids.len() == positions.len());
-        let (count, positions) = (ids.len() as c_int, positions.as_ptr().cast());
-        // SAFETY: the three arrays have `count` items, and null means no velocities or images.
+    /// The mass of each type, or zeros if each atom has its own.
+    pub fn type_masses(&self) -> Vec<f64> {
+        let count = self.setting(c"ntypes").max(0) as usize;
+        // SAFETY: `mass` is null or has a double for each type, from 1.
         unsafe {
-            ffi::lammps_create_atoms(
-                self.raw,
-                count,
-                ids.as_ptr(),
-                types.as_ptr(),
-                positions,
-                std::ptr::null(),
-                std::ptr::null(),
-                0,
-            )
-        };
-        self.check()
+            let masses = ffi::lammps_extract_atom(self.raw, c"mass".as_ptr()).cast::<f64>();
+            if masses.is_null() {
+                vec![0.0; count]
+            } else {
+                std::slice::from_raw_parts(masses.add(1), count).to_vec()
+            }
+        }
     }
 }
 
@@ -125,6 +114,63 @@ impl Atoms {
             refuse!("the atoms have no IDs of their own: remove `atom_modify id no`");
         }
         Ok(Self { ids })
+    }
+
+    /// Gives a box that has no atoms the shape of `cell`, and these atoms. They still need their positions.
+    pub fn create(lammps: &Lammps, cell: &Cell, ids: &[i64], types: &[u32]) -> Result<Self> {
+        assert_eq!(ids.len(), types.len());
+        lammps.set_cell(cell)?;
+        let own: Option<Vec<c_int>> =
+            ids.iter().map(|&id| c_int::try_from(id).ok().filter(|&id| id > 0)).collect();
+        let ids = own.unwrap_or_else(|| (1..=ids.len() as c_int).collect());
+        // Some releases drop an atom that lies exactly on a face, so all start in the middle.
+        let middle = vec![cell.position([0.499; 3]); ids.len()];
+        // SAFETY: the three arrays have as many items, a type fits an int, and null means no velocities or images.
+        unsafe {
+            ffi::lammps_create_atoms(
+                lammps.raw,
+                ids.len() as c_int,
+                ids.as_ptr(),
+                types.as_ptr().cast(),
+                middle.as_ptr().cast(),
+                std::ptr::null(),
+                std::ptr::null(),
+                0,
+            )
+        };
+        lammps.check()?;
+        Self::read(lammps)
+    }
+
+    /// Does nothing if the atom style lacks the property.
+    ///
+    /// # Safety
+    /// Its array must hold one `T` for each atom.
+    unsafe fn set<T>(
+        &self,
+        lammps: &Lammps,
+        name: &CStr,
+        value: impl Fn(usize) -> T,
+    ) -> Result<()> {
+        let indices = self.indices(lammps)?;
+        // SAFETY: LAMMPS gives null or an array with an item for each of this rank's atoms.
+        unsafe {
+            let items = ffi::lammps_extract_atom(lammps.raw, name.as_ptr()).cast::<T>();
+            for (local, index) in indices.into_iter().enumerate().filter(|_| !items.is_null()) {
+                *items.add(local) = value(index);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn set_charges(&self, lammps: &Lammps, charges: &[f64]) -> Result<()> {
+        // SAFETY: charges are doubles.
+        unsafe { self.set(lammps, c"q", |atom| charges[atom]) }
+    }
+
+    pub fn set_molecules(&self, lammps: &Lammps, molecules: &[i64]) -> Result<()> {
+        // SAFETY: `open` saw that IDs are ints.
+        unsafe { self.set(lammps, c"molecule", |atom| molecules[atom] as c_int) }
     }
 
     fn index(&self, id: c_int) -> Result<usize> {
@@ -183,15 +229,15 @@ impl Atoms {
     }
 
     pub fn masses(&self, lammps: &Lammps) -> Result<Vec<f64>> {
-        // SAFETY: `rmass` has a double for each atom, and otherwise `mass` has one for each type, from 1.
-        let local = unsafe {
-            lammps.local(c"rmass").unwrap_or_else(|| {
-                let by_type = ffi::lammps_extract_atom(lammps.raw, c"mass".as_ptr()).cast::<f64>();
-                let mass =
-                    |kind: c_int| if by_type.is_null() { 0.0 } else { *by_type.add(kind as usize) };
-                lammps.local_integers(Integers::Type).into_iter().map(mass).collect()
-            })
-        };
+        // SAFETY: `rmass` has a double for each atom.
+        let local = unsafe { lammps.local(c"rmass") }.unwrap_or_else(|| {
+            let by_type = lammps.type_masses();
+            lammps
+                .local_integers(Integers::Type)
+                .into_iter()
+                .map(|kind| by_type[kind as usize - 1])
+                .collect()
+        });
         self.gather_numbers(lammps, local)
     }
 
@@ -274,14 +320,13 @@ impl Atoms {
         copy(Vectors::Velocities, &|index| {
             velocities.map_or([0.0; 3], |velocities| velocities[index])
         });
-        // SAFETY: `image` has an int for each of this rank's atoms, and `indices` is that long.
+        // SAFETY: `open` saw that image flags are ints, and the encoding takes any three.
         unsafe {
-            let images = ffi::lammps_extract_atom(lammps.raw, c"image".as_ptr()).cast::<c_int>();
-            for (local, &index) in indices.iter().enumerate() {
+            self.set(lammps, c"image", |index| {
                 let [x, y, z] = state.images[index];
-                *images.add(local) = ffi::lammps_encode_image_flags(x, y, z);
-            }
-        }
+                ffi::lammps_encode_image_flags(x, y, z)
+            })?
+        };
         // The second time hands each atom to the rank that now owns its place.
         lammps.set_cell(&state.frame.cell)
     }

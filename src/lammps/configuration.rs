@@ -1,37 +1,21 @@
 //! Replaces a deck's atoms and box with those of a file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::atoms::{Atoms, Integers};
+use super::constraints::make_whole;
 use super::deck::Setup;
 use super::handle::Lammps;
 use super::scratch::Scratch;
+use super::size;
 use crate::engine::State;
 use crate::error::{Error, Result, refuse};
-use crate::formats::{Configuration, Format, Lines, Trajectory, copy_atoms_and_topology, number};
-use crate::frame::Frame;
-use crate::limits;
-
-/// Refuses a data file whose header would make LAMMPS allocate without bound.
-pub fn refuse_huge(path: &Path) -> Result<()> {
-    // LAMMPS has its own words for a file that cannot be read.
-    let Ok(head) = Lines::open(path).and_then(|mut lines| lines.peek(64)) else { return Ok(()) };
-    for line in head.iter().skip(1) {
-        if let [count, "atoms" | "bonds", ..] = line.split_whitespace().collect::<Vec<_>>()[..]
-            && number(count).is_some_and(|count| count > limits::PARTICLES as f64)
-        {
-            refuse!(
-                "{} claims `{}`, more than the limit of {}",
-                path.display(),
-                line.trim(),
-                limits::PARTICLES
-            );
-        }
-    }
-    Ok(())
-}
+use crate::formats::{
+    AtomStyle, AtomType, Configuration, Lines, Trajectory, copy_atoms_and_topology,
+};
+use crate::frame::{Cell, Frame};
 
 /// A restart file as a data file in the scratch directory; any other file as it is.
 fn as_text_file(path: &Path, lammps: &Lammps, scratch: &Scratch) -> Result<PathBuf> {
@@ -55,76 +39,117 @@ fn charges_by_type(types: &[u32], charges: &[f64]) -> Option<BTreeMap<u32, f64>>
     types.iter().zip(charges).all(|(kind, charge)| table[kind] == *charge).then_some(table)
 }
 
-/// The file's last frame and whether it is a data file, on every rank. Only the first rank reads it.
-fn read_shared(path: &Path, lammps: &Lammps) -> Result<(Configuration, bool)> {
-    let read = || {
+/// The file's last frame, on every rank, with the deck's numbers for its types. Only the first rank reads it.
+fn read(path: &Path, lammps: &Lammps, deck_types: &[AtomType]) -> Result<Configuration> {
+    let (has_molecules, has_charges) =
+        (lammps.setting(c"molecule_flag") == 1, lammps.setting(c"q_flag") == 1);
+    let mut given = lammps.ranks.on_first(|| {
         let mut trajectory = Trajectory::open(path)?;
+        trajectory.style = Some(AtomStyle::plain(has_molecules, has_charges));
         let configuration = trajectory.last_frame()?;
         trajectory.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-        Ok::<_, Error>((configuration, trajectory.format() == Format::Data))
-    };
-    let own = lammps.is_first().then(read).transpose()?;
-    lammps
-        .ranks
-        .share(&own)?
-        .ok_or_else(|| Error::Failure("the first rank sent no configuration".into()))
+        Ok(configuration)
+    })?;
+    let name = path.display();
+    given.types =
+        given.species.in_deck(&given.types, deck_types).map_err(|error| error.at(&name))?;
+    // A column of zeros says nothing.
+    if given.charges.iter().all(|&charge| charge == 0.0) {
+        given.charges.clear();
+    }
+    if given.molecules.iter().all(|&id| id == 0) || !has_molecules {
+        given.molecules.clear();
+    }
+    if let Some(property) = &given.other_property {
+        refuse!(
+            "{name} has `{property}`, a property that the deck's atoms cannot keep. Take it out of the file"
+        );
+    } else if given.has_bonds && !has_molecules {
+        refuse!("{name} has bonds, but the deck's atom style has none");
+    } else if !given.charges.is_empty() && !has_charges {
+        refuse!("{name} has charges, but the deck's atom style has none");
+    }
+    size::check_atoms(given.ids.len() as f64).map_err(|error| error.at(&name))?;
+    Ok(given)
 }
 
-pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -> Result<()> {
+/// Whether the same atoms share a molecule in both, whatever its number.
+fn are_same_molecules(own: &[u32], given: &[i64]) -> bool {
+    let pairs: BTreeSet<(u32, i64)> = own.iter().copied().zip(given.iter().copied()).collect();
+    let (first, second): (BTreeSet<u32>, BTreeSet<i64>) = pairs.iter().copied().unzip();
+    (first.len(), second.len()) == (pairs.len(), pairs.len())
+}
+
+/// Puts the atoms as in `frame`. A molecule with no bonds has nothing else to hold it together across the box.
+fn place(lammps: &Lammps, atoms: &Atoms, frame: Frame, has_bonds: bool) -> Result<()> {
+    let mut state =
+        State { images: vec![[0; 3]; frame.positions.len()], frame, potential_energy: 0.0 };
+    if !has_bonds {
+        let mut last = BTreeMap::new();
+        let molecules = atoms.integers(lammps, Integers::Molecule)?.into_iter().enumerate();
+        let links = molecules
+            .filter(|(_, id)| *id > 0)
+            .filter_map(|(atom, id)| Some((0, [last.insert(id, atom)?, atom])));
+        make_whole(&mut state, &links.collect::<Vec<_>>());
+    }
+    atoms.restore(lammps, &state, None)
+}
+
+fn make_triclinic(lammps: &Lammps, cell: &Cell, setup: &Setup) -> Result<()> {
+    if cell.tilt == [0.0; 3] || lammps.is_triclinic() {
+        return Ok(());
+    }
+    lammps.command("change_box all triclinic")?;
+    let mut solver = setup.force_field.iter().filter(|(words, _)| words[0].starts_with("kspace_"));
+    solver.try_for_each(|(words, _)| lammps.words(words))
+}
+
+pub fn replace(
+    lammps: &Lammps,
+    scratch: &Scratch,
+    path: &Path,
+    setup: &Setup,
+    deck_types: &[AtomType],
+) -> Result<()> {
     let source = as_text_file(path, lammps, scratch)?;
-    let (given, is_data) = read_shared(&source, lammps)?;
-    let name = path.display();
-    let type_count = lammps.setting(c"ntypes").max(0) as u32;
-    if let Some(kind) = given.types.iter().find(|kind| !(1..=type_count).contains(kind)) {
-        refuse!("{name} has atoms of type {kind}, but the deck has {type_count} type(s)");
-    }
+    let (given, name) = (read(&source, lammps, deck_types)?, path.display());
     let cell = given.frame.cell.least_tilted();
-    if cell.tilt != [0.0; 3] && !lammps.is_triclinic() {
-        lammps.command("change_box all triclinic")?;
-        for (words, _) in
-            setup.force_field.iter().filter(|(words, _)| words[0].starts_with("kspace_"))
-        {
-            lammps.words(words)?;
-        }
-    }
+    make_triclinic(lammps, &cell, setup)?;
+    let frame = Frame { cell, ..given.frame };
 
     let atoms = Atoms::read(lammps)?;
     let (types, has_bonds) =
         (atoms.integers(lammps, Integers::Type)?, !atoms.bonds(lammps)?.is_empty());
-    let brings_more = is_data
-        && given.has_more_properties
-        && (lammps.has_property(c"q") || lammps.has_property(c"molecule"));
-    if given.has_bonds && !lammps.has_property(c"molecule") {
-        refuse!("{name} has bonds, but the deck's atom style has none");
-    }
-    // The same atoms in new places: their bonds, charges and groups stay.
-    if !brings_more
+    let molecules = atoms.integers(lammps, Integers::Molecule)?;
+    let has_molecules = has_bonds || molecules.iter().any(|&id| id > 0);
+    // The same atoms in new places: their bonds, molecules and groups stay.
+    if !given.has_bonds
         && types == given.types
-        && (has_bonds
-            || lammps.has_property(c"molecule")
-            || atoms.ids == given.ids && setup.selections.is_empty())
+        && are_same_molecules(&molecules, &given.molecules)
+        && (has_molecules || atoms.ids == given.ids && setup.selections.is_empty())
     {
-        let frame = Frame { cell, positions: given.frame.positions };
-        return atoms.restore(
-            lammps,
-            &State { frame, images: vec![[0; 3]; types.len()], potential_energy: 0.0 },
-            None,
-        );
-    }
-    if has_bonds && !given.has_bonds {
+        if !given.charges.is_empty() {
+            atoms.set_charges(lammps, &given.charges)?;
+        }
+        return place(lammps, &atoms, frame, has_bonds);
+    } else if has_bonds && !given.has_bonds {
         refuse!(
-            "{name} has no bonds, and its atoms are not the deck's. Give a data file with the bonds"
+            "{name} has no bonds, and its atoms or molecules are not the deck's. Give a data file with the bonds"
+        );
+    } else if has_molecules && given.molecules.is_empty() {
+        refuse!(
+            "{name} has no molecule IDs, and its atoms are not the deck's. Give it a `mol` column"
         );
     }
 
-    let charges = charges_by_type(&types, &atoms.charges(lammps)?);
+    let deck_charges = charges_by_type(&types, &atoms.charges(lammps)?);
     lammps.command(if has_bonds {
         "delete_atoms group all bond yes"
     } else {
         "delete_atoms group all"
     })?;
-    lammps.set_cell(&cell)?;
-    if brings_more {
+    if given.has_bonds {
+        lammps.set_cell(&cell)?;
         let mut copy = Vec::new();
         if lammps.is_first() {
             copy_atoms_and_topology(&mut Lines::open(&source)?, lammps.is_triclinic(), &mut copy)?;
@@ -136,45 +161,28 @@ pub fn replace(lammps: &Lammps, scratch: &Scratch, path: &Path, setup: &Setup) -
             "merge",
         ])?;
     } else {
-        let ids: Vec<i32> = given
-            .ids
-            .iter()
-            .filter_map(|&id| i32::try_from(id).ok().filter(|&id| id > 0))
-            .collect();
-        let ids =
-            if ids.len() == given.ids.len() { ids } else { (1..=given.ids.len() as i32).collect() };
-        // Some releases drop an atom that lies exactly on a face, so all start in the middle.
-        let middle = vec![cell.position([0.499; 3]); ids.len()];
-        lammps.create_atoms(
-            &ids,
-            &given.types.iter().map(|&kind| kind as i32).collect::<Vec<_>>(),
-            &middle,
-        )?;
-        let state = State {
-            frame: Frame { cell, ..given.frame },
-            images: vec![[0; 3]; ids.len()],
-            potential_energy: 0.0,
-        };
-        Atoms::read(lammps)?.restore(lammps, &state, None)?;
+        Atoms::create(lammps, &cell, &given.ids, &given.types)?;
     }
     if lammps.atom_count() != given.ids.len() {
         refuse!("LAMMPS took {} of the {} atoms in {name}", lammps.atom_count(), given.ids.len());
     }
+    let atoms = Atoms::read(lammps)?;
+    if !given.molecules.is_empty() {
+        atoms.set_molecules(lammps, &given.molecules)?;
+    }
+    place(lammps, &atoms, frame, given.has_bonds)?;
 
-    let brings_charges = Atoms::read(lammps)?.charges(lammps)?.iter().any(|&charge| charge != 0.0);
-    if !brings_charges && lammps.has_property(c"q") {
-        let Some(charges) = charges else {
-            refuse!(
-                "{name} has no charges, and the deck's do not follow from the atom types. Give a data file with the charges"
-            );
-        };
-        for (kind, charge) in charges {
-            lammps.command(&format!("set type {kind} charge {charge:e}"))?;
+    match deck_charges {
+        None if given.charges.is_empty() => refuse!(
+            "{name} has no charges, and the deck's do not follow from the atom types. Give a file with the charges"
+        ),
+        table => {
+            let charge = |kind: &u32| {
+                table.as_ref().and_then(|table| table.get(kind).copied()).unwrap_or(0.0)
+            };
+            atoms.set_charges(lammps, &given.types.iter().map(charge).collect::<Vec<_>>())?;
         }
     }
-    setup
-        .selections
-        .iter()
-        .filter(|words| words[0] == "set" || words.get(2).is_some_and(|style| style != "delete"))
-        .try_for_each(|words| lammps.words(words))
+    setup.selections.iter().try_for_each(|words| lammps.words(words))?;
+    if given.charges.is_empty() { Ok(()) } else { atoms.set_charges(lammps, &given.charges) }
 }

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::atoms::{Atoms, Integers};
+use super::fixes;
 use super::handle::Lammps;
-use super::recipe::{Constraint, MOBILE_GROUP, Recipe};
+use super::recipe::{Constraint, MOBILE_GROUP, Recipe, Words};
+use super::scratch::Scratch;
 use crate::engine::{Integrator, Particles, State};
 use crate::error::{Result, refuse};
-use crate::formats::number;
+use crate::formats::{self, number};
 use crate::frame::difference;
 
 pub const SHAKE_FIX: &str = "vus_shake";
@@ -41,8 +43,13 @@ pub fn particles(
             "`fix rigid` needs integrator = \"nve\", which is exact for rigid bodies. For \"npt\" or \"nvt\", use `fix shake`"
         ),
         (Constraint::Shake { group, arguments }, _) => {
-            let clusters =
-                shake_clusters(&bonds, &particles, &atoms.in_group(lammps, group)?, arguments);
+            let clusters = shake_clusters(
+                &bonds,
+                &angles(lammps)?,
+                &particles,
+                &atoms.in_group(lammps, group)?,
+                arguments,
+            );
             if integrator != Integrator::Nve {
                 particles.constraints = clusters;
                 return Ok(particles);
@@ -64,6 +71,45 @@ pub fn particles(
     Ok(particles)
 }
 
+/// Refuses a constant force that pulls anything through the periodic box, since its energy then falls
+/// without end. A field on neutral molecules does not, and neither does a force on atoms that are held.
+pub fn check_constant_forces(
+    lammps: &Lammps,
+    atoms: &Atoms,
+    recipe: &Recipe,
+    particles: &Particles,
+) -> Result<()> {
+    let mut is_held = vec![false; particles.ids.len()];
+    particles.frozen.iter().for_each(|&atom| is_held[atom] = true);
+    let is_tether =
+        |words: &&Words| words[3] == "spring/self" && words.get(5).is_none_or(|axes| axes == "xyz");
+    for tether in recipe.extra_forces.iter().filter(is_tether) {
+        is_held
+            .iter_mut()
+            .zip(atoms.in_group(lammps, &tether[2])?)
+            .for_each(|(held, own)| *held |= own);
+    }
+    let pulls = |words: &&Words| {
+        !words[3].starts_with("spring") && words[4..].iter().any(|word| number(word) != Some(0.0))
+    };
+    for words in recipe.extra_forces.iter().filter(pulls) {
+        let (in_group, charges) = (atoms.in_group(lammps, &words[2])?, atoms.charges(lammps)?);
+        let weight = |atom: &usize| {
+            f64::from(in_group[*atom])
+                * if words[3].starts_with("efield") { charges[*atom] } else { 1.0 }
+        };
+        let drifts = |molecule: &Vec<usize>| {
+            let [net, size] = [|value| value, f64::abs]
+                .map(|part| molecule.iter().map(weight).map(part).sum::<f64>());
+            !molecule.iter().any(|&atom| is_held[atom]) && net.abs() > 1e-6 * size
+        };
+        if particles.molecules().iter().any(drifts) {
+            refuse!("{}", fixes::unsupported(&words[3]));
+        }
+    }
+    Ok(())
+}
+
 /// The atoms of a cluster whose distances are all fixed.
 fn rigid_atoms(pairs: &[[usize; 2]]) -> Option<Vec<usize>> {
     let mut atoms = pairs.as_flattened().to_vec();
@@ -72,9 +118,18 @@ fn rigid_atoms(pairs: &[[usize; 2]]) -> Option<Vec<usize>> {
     (2 * pairs.len() == atoms.len() * (atoms.len() - 1)).then_some(atoms)
 }
 
+/// Each angle's type, by the IDs of its middle atom, its lower end and its higher one.
+fn angles(lammps: &Lammps) -> Result<BTreeMap<[i64; 3], i64>> {
+    let scratch = Scratch::new(lammps.ranks)?;
+    lammps.words(&["write_data", &scratch.file("angles"), "noinit", "nocoeff"])?;
+    let angles = formats::angles(&scratch.shared_text(lammps.ranks, "angles", "the angles")?);
+    Ok(angles.into_iter().map(|[kind, i, j, k]| ([j, i.min(k), i.max(k)], kind)).collect())
+}
+
 /// The distances that `fix shake` fixes, given its `b`, `a`, `t` and `m` lists.
 fn shake_clusters(
     bonds: &[(u32, [usize; 2])],
+    angles: &BTreeMap<[i64; 3], i64>,
     particles: &Particles,
     in_group: &[bool],
     arguments: &[String],
@@ -107,8 +162,14 @@ fn shake_clusters(
         let pair = if degree[j] > degree[i] { [j, i] } else { [i, j] };
         stars.entry(pair[0]).or_default().push(pair);
     }
-    for star in stars.values_mut().filter(|star| star.len() == 2 && !angle_types.is_empty()) {
-        star.push([star[0][1], star[1][1]]);
+    for star in stars.values_mut() {
+        if let [[middle, i], [_, k]] = star[..]
+            && let Some(&kind) =
+                angles.get(&[middle, i.min(k), i.max(k)].map(|at| particles.ids[at]))
+            && angle_types.contains(&(kind as f64))
+        {
+            star.push([i, k]);
+        }
     }
     stars.into_values().collect()
 }
@@ -141,9 +202,7 @@ pub fn check_count(
         particles.constraints.iter().map(Vec::len).sum::<usize>(),
     );
     if theirs != ours as f64 {
-        refuse!(
-            "`fix shake` holds {theirs} distances, where its arguments suggest {ours}. Fixing the angles of only some three-atom clusters is not supported"
-        );
+        refuse!("`fix shake` holds {theirs} distances, where its arguments suggest {ours}");
     }
     Ok(())
 }

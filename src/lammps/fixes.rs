@@ -10,8 +10,10 @@ pub enum Role {
     Integrator,
     /// An integrator of rigid bodies.
     Rigid,
-    /// A thermostat, a barostat or an observer. The energy does not depend on it.
-    Dispensable,
+    /// A thermostat, a barostat or another help to the deck's own dynamics. The energy does not depend on it.
+    Bath,
+    /// It only measures, writes or stops a run.
+    Observer,
     Shake,
     /// A force whose energy LAMMPS can count.
     Force,
@@ -21,58 +23,64 @@ pub enum Role {
     PreparationOnly,
 }
 
-const INTEGRATORS: [&str; 13] = [
-    "nve",
-    "nphug",
-    "msst",
-    "nve/limit",
-    "nvt",
-    "npt",
-    "nph",
-    "nvk",
-    "nvt/sllod",
-    "npt/cauchy",
-    "gld",
-    "gjf",
-    "ffl",
-];
-const DISPENSABLE: [&str; 16] = [
+const INTEGRATORS: [&str; 11] =
+    ["nve", "nve/limit", "nvt", "npt", "nph", "nvk", "npt/cauchy", "gld", "gjf", "gle", "ffl"];
+const BATHS: [&str; 12] = [
     "langevin",
+    "temp/berendsen",
+    "temp/csld",
+    "temp/csvr",
+    "temp/rescale",
+    "press/berendsen",
+    "press/langevin",
     "momentum",
+    "momentum/chunk",
     "recenter",
-    "viscous",
-    "heat",
-    "ehex",
     "box/relax",
     "dt/reset",
-    "deform",
+];
+const OBSERVERS: [&str; 9] = [
     "print",
     "halt",
     "vector",
-    "thermal/conductivity",
-    "viscosity",
     "balance",
     "controller",
+    "tune/kspace",
+    "numdiff",
+    "numdiff/virial",
+    "widom",
 ];
-const DISPENSABLE_FAMILIES: [&str; 4] = ["temp/", "press/", "ave/", "store/"];
-const PREPARATION_ONLY: [&str; 21] = [
+const OBSERVER_FAMILIES: [&str; 2] = ["ave/", "store/"];
+/// What `fix property/atom` can store beside the user's own numbers, which no dynamics depend on.
+const PHYSICAL: [&str; 5] = ["mol", "q", "rmass", "temperature", "heatflow"];
+/// They keep a system out of equilibrium.
+const DRIVERS: [&str; 12] = [
+    "deform",
+    "heat",
+    "ehex",
+    "thermal/conductivity",
+    "viscosity",
+    "viscous",
+    "accelerate/cos",
+    "nvt/sllod",
+    "nphug",
+    "msst",
     "addforce",
+    "efield",
+];
+/// They add atoms, take them away, or change their kind.
+const TRANSMUTERS: [&str; 5] = ["deposit", "evaporate", "gcmc", "atom/swap", "append/atoms"];
+const PREPARATION_ONLY: [&str; 14] = [
     "aveforce",
     "setforce",
     "planeforce",
     "lineforce",
     "drag",
-    "efield",
     "gravity",
     "indent",
     "move",
     "restrain",
     "adapt",
-    "deposit",
-    "evaporate",
-    "gcmc",
-    "atom/swap",
-    "append/atoms",
     "enforce2d",
     "spring",
     "spring/rg",
@@ -87,7 +95,7 @@ pub struct Fix {
     pub role: Role,
 }
 
-/// `None` for a style that may do anything, such as writing files of its own.
+/// `None` for a style that is not understood. It may do anything, such as writing files of its own.
 pub fn role(style: &str, arguments: &[String]) -> Option<Role> {
     let numbers = |words: &[String]| words.iter().all(|word| number(word).is_some());
     Some(match base_style(style) {
@@ -95,11 +103,15 @@ pub fn role(style: &str, arguments: &[String]) -> Option<Role> {
         style if style == "rigid" || style.starts_with("rigid/n") || style == "rigid/small" => {
             Role::Rigid
         }
+        style if BATHS.contains(&style) => Role::Bath,
         style
-            if DISPENSABLE.contains(&style)
-                || DISPENSABLE_FAMILIES.iter().any(|family| style.starts_with(family)) =>
+            if OBSERVERS.contains(&style)
+                || OBSERVER_FAMILIES.iter().any(|family| style.starts_with(family)) =>
         {
-            Role::Dispensable
+            Role::Observer
+        }
+        "property/atom" if !arguments.iter().any(|word| PHYSICAL.contains(&word.as_str())) => {
+            Role::Observer
         }
         "shake" | "rattle" => Role::Shake,
         "setforce" if arguments.iter().all(|word| number(word) == Some(0.0)) => Role::Freeze,
@@ -107,7 +119,10 @@ pub fn role(style: &str, arguments: &[String]) -> Option<Role> {
         "spring" | "spring/self" if !arguments.iter().any(|word| word.starts_with("v_")) => {
             Role::Force
         }
-        style if PREPARATION_ONLY.contains(&style) || style.starts_with("wall/") => {
+        style
+            if [&PREPARATION_ONLY[..], &DRIVERS, &TRANSMUTERS].concat().contains(&style)
+                || style.starts_with("wall/") =>
+        {
             Role::PreparationOnly
         }
         _ => return None,
@@ -134,13 +149,54 @@ impl Fix {
     pub fn is_barostat(&self) -> bool {
         self.style().split('/').any(|part| ["npt", "nph", "nphug", "msst", "press"].contains(&part))
     }
+
+    pub fn changes_box(&self) -> bool {
+        self.is_barostat() || self.style() == "deform"
+    }
+
+    pub fn changes_atoms(&self) -> bool {
+        TRANSMUTERS.contains(&self.style())
+    }
+
+    /// The temperature that a thermostat ends its run at.
+    fn temperature(&self) -> Option<f64> {
+        let at = match self.style() {
+            "temp/rescale" => 6,
+            "langevin" | "temp/berendsen" | "temp/csld" | "temp/csvr" => 5,
+            _ if self.moves_atoms() => {
+                6 + self.words[4..].iter().position(|word| word == "temp")?
+            }
+            _ => return None,
+        };
+        number(self.words.get(at)?)
+    }
 }
 
 pub fn unsupported(style: &str) -> String {
+    if DRIVERS.contains(&base_style(style)) {
+        return format!(
+            "`fix {style}` drives the system out of equilibrium, where it has no free energy. Remove it from the deck"
+        );
+    }
     format!(
-        "`fix {style}` changes the forces or the atoms in a way that the sampler cannot count in its \
-         energy, so the results would be wrong. Remove it from the deck"
+        "`fix {style}` may change the forces or the atoms in a way that the sampler cannot count in its \
+         energy, so the results could be wrong. Remove it from the deck"
     )
+}
+
+/// Refuses thermostats between which heat would flow.
+pub fn check_temperatures(fixes: &[Fix]) -> Result<()> {
+    let mut held = fixes.iter().filter_map(|fix| Some((fix, fix.temperature()?)));
+    let Some((first, temperature)) = held.next() else { return Ok(()) };
+    if let Some((other, own)) = held.find(|(_, own)| *own != temperature) {
+        refuse!(
+            "{}: `fix {}` holds {own} while `fix {}` holds {temperature}, which drives the system out of equilibrium",
+            other.place,
+            other.style(),
+            first.style()
+        );
+    }
+    Ok(())
 }
 
 /// The one constraint that `fixes` put on the molecules.

@@ -2,8 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::path::Path;
 
 use super::output::{self, watch};
+use super::scratch::Visit;
 use crate::engine::Team;
 use crate::error::{Error, Result};
 use crate::formats::script::quoted_line;
@@ -37,8 +39,17 @@ pub struct Lammps<'a> {
     pub ranks: &'a Ranks,
 }
 
+// LAMMPS calls these whenever it destroys an FFT. FFTW's own would free what the FFTs of our other
+// instances still use, so the program replaces them.
+#[unsafe(no_mangle)]
+extern "C" fn fftw_cleanup_threads() {}
+#[unsafe(no_mangle)]
+extern "C" fn fftwf_cleanup_threads() {}
+
 impl<'a> Lammps<'a> {
     pub fn open(ranks: &'a Ranks, arguments: &[String]) -> Result<Self> {
+        // This keeps the linker from leaving them out.
+        std::hint::black_box([fftw_cleanup_threads, fftwf_cleanup_threads]);
         let fixed = ["lammps", "-log", "none", "-nocite"].into_iter();
         let owned: Vec<CString> =
             fixed.chain(arguments.iter().map(String::as_str)).map(c_text).collect::<Result<_>>()?;
@@ -110,6 +121,12 @@ impl<'a> Lammps<'a> {
             watch().end_with(&message);
         }
         Err(watch().error(&message))
+    }
+
+    /// LAMMPS puts `tmp.` before the whole of this command's path, so it must run in the file's folder.
+    pub fn write_coefficients(&self, path: &Path) -> Result<()> {
+        let _visit = self.is_first().then(|| Visit::folder_of(path)).transpose()?;
+        self.words(&["write_coeff", &path.file_name().unwrap_or_default().to_string_lossy()])
     }
 
     /// What the last command printed on the first rank.
@@ -248,6 +265,12 @@ impl<'a> Lammps<'a> {
     pub fn substitute(&self, text: &str) -> Result<String> {
         self.words(&["variable", "vus_text", "string", text])?;
         self.text_variable()
+    }
+
+    /// The value of an equal-style formula of our own.
+    pub fn evaluate(&self, formula: &str) -> Result<f64> {
+        let text = self.substitute(&format!("$({formula})"))?;
+        text.parse().map_err(|_| Error::Failure(format!("LAMMPS gives `{text}` for {formula}")))
     }
 
     /// The truth of the condition of an `if` command.

@@ -1,12 +1,13 @@
 //! A system of only some of the atoms, with the same force field.
 
+use super::kspace;
 use super::recipe::{self, Recipe, restart_bytes};
 use crate::engine::SystemSettings;
 use crate::error::Result;
 use crate::frame::Cell;
 use crate::ranks::Ranks;
 
-/// A restart file, on the first rank, with the atoms whose sorted `ids` are given. Its box can take the shape of `cell`.
+/// A recipe and a restart file, on the first rank, for the atoms whose sorted `ids` are given, in a box like `cell`.
 pub fn keep_only(
     ranks: &Ranks,
     recipe: &Recipe,
@@ -14,7 +15,7 @@ pub fn keep_only(
     system: &SystemSettings,
     ids: &[i64],
     cell: &Cell,
-) -> Result<Vec<u8>> {
+) -> Result<(Recipe, Vec<u8>)> {
     let lammps = recipe::open(ranks, system)?;
     recipe.load(&lammps, restart, system)?;
     for range in ids.chunk_by(|a, b| a + 1 == *b) {
@@ -32,5 +33,7 @@ pub fn keep_only(
             .filter(|words| words[0].starts_with("kspace_"))
             .try_for_each(|words| lammps.words(words))?;
     }
-    restart_bytes(&lammps)
+    let mut recipe = recipe.clone();
+    kspace::fit_to_box(&mut recipe.force_field, &lammps.cell().0, cell);
+    Ok((recipe, restart_bytes(&lammps)?))
 }

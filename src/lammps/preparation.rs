@@ -1,5 +1,6 @@
 //! A deck in; a restart file and a [`Recipe`] out.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::atoms::Atoms;
@@ -8,20 +9,20 @@ use super::fixes::{self, Fix, Role};
 use super::handle::Lammps;
 use super::output::blame;
 use super::recipe::{
-    self, Constraint, MOBILE_GROUP, Recipe, Verdict, Words, restart_bytes, take_control,
+    self, Constraint, MOBILE_GROUP, Note, Recipe, Verdict, Words, restart_bytes, take_control,
 };
 use super::scratch::{Scratch, Visit};
-use super::{configuration, constraints};
-use crate::engine::{Integrator, Prepare, Settings};
+use super::{configuration, constraints, kspace, probe, size};
+use crate::engine::{Integrator, Prepare, Settings, SystemSettings};
 use crate::error::{Error, Result, refuse};
 use crate::formats::script::base_style;
-use crate::limits;
+use crate::formats::{AtomType, number};
 use crate::ranks::Ranks;
 
 /// The restart file is on the first rank only.
 pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     let system = &settings.system;
-    let (mut recipe, restart) = read_deck(ranks, settings)?;
+    let (mut recipe, restart, setup) = read_deck(ranks, settings)?;
 
     // The proof that the recipe is whole: the energy is the deck's.
     let lammps = recipe::open(ranks, system)?;
@@ -54,6 +55,7 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
             system.deck.display()
         );
     }
+    constraints::check_constant_forces(&lammps, &atoms, &recipe, &particles).map_err(in_deck)?;
     if let Constraint::Shake { .. } = recipe.constraint {
         constraints::define_shake(&lammps, &recipe.constraint)?;
         lammps.command("run 0 post no")?;
@@ -63,47 +65,107 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
         constraints::check_count(&lammps, &atoms, &particles, &recipe).map_err(in_deck)?;
     }
     lammps.command("reset_timestep 0")?;
-    Ok((recipe, restart_bytes(&lammps)?))
+    let constrained = restart_bytes(&lammps)?;
+    drop(lammps);
+
+    let extras =
+        Vec::from_iter(particles.has_bonds.then(|| setup.words_of("special_bonds").to_vec()));
+    let found =
+        ranks.on_first(|| probe::examine(&ranks.alone(), &recipe, &restart, system, &extras))?;
+    (recipe.fingerprint, recipe.has_jumps) = (Some(found.fingerprint), found.has_jumps);
+    if found.needs_shift {
+        recipe.force_field.push(probe::SHIFT.map(String::from).into());
+        recipe.notes.push(Note {
+            verdict: Verdict::Overridden,
+            place: setup.place_of("pair_style").map_or(system.deck.display().to_string(), String::from),
+            command: "pair_modify shift no (the energy is shifted to zero at the cutoff, as the forces have it)".into(),
+        });
+    }
+    Ok((recipe, constrained))
 }
 
-fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
+/// The recipe to go on with, from the `stored` one of a run whose settings were `before`. If the deck's text has
+/// changed, the deck is read again, and must still be the same model.
+pub fn resume(
+    ranks: &Ranks,
+    settings: &Settings,
+    stored: Recipe,
+    before: &SystemSettings,
+) -> Result<Recipe> {
+    stored.refuse_other_commands()?;
+    let system = &settings.system;
+    let changed_switches = (system.switched_variables() != before.switched_variables())
+        .then(|| "a `-var` in system.lammps_args".into());
+    // Only the user's own deck may name a program to run, and that program may have changed.
+    let program = stored.runs_program().then(|| "the force field's Python code".into());
+    let Some(input) = stored.changed_input(&system.deck).or(changed_switches).or(program) else {
+        return Ok(stored);
+    };
+    let cure = "Restore it, or choose another output directory";
+    let Some(model) = &stored.fingerprint else {
+        refuse!("{input} has changed since the checkpoint. {cure}")
+    };
+    let (mut fresh, _) = prepare(ranks, settings)
+        .map_err(|error| error.at(format!("{input} has changed since the checkpoint")))?;
+    let moved = fresh.fingerprint.as_ref().and_then(|own| own.difference_in_motion(model));
+    if let Some(part) = (fresh.units != stored.units).then_some("units").or(moved) {
+        refuse!("{input} has changed since the checkpoint, and so have the model's {part}. {cure}");
+    }
+    // The solver stays pinned to this run's own box.
+    let is_solver = |words: &Words| words[0].starts_with("kspace_");
+    fresh.force_field.retain(|words| !is_solver(words));
+    fresh.force_field.extend(stored.force_field.iter().filter(|words| is_solver(words)).cloned());
+    let Recipe { force_field, deck_timestep, files, made_files, notes, .. } = fresh;
+    Ok(Recipe { force_field, deck_timestep, files, made_files, notes, ..stored })
+}
+
+fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>, Setup)> {
     let system = &settings.system;
     let absolute =
         |path: &Path| std::path::absolute(path).map_err(|cause| Error::reading(path, cause));
     let configuration = system.configuration.as_deref().map(absolute).transpose()?;
-    let (lammps, scratch) = (recipe::open(ranks, system)?, Scratch::new(ranks)?);
-    let _visit = Visit::folder_of(&system.deck)?;
-    let mut deck = Deck::run(&lammps, &scratch, &system.deck, system.prepare == Prepare::Deck)?;
+    let (_visit, mut needed) = (Visit::folder_of(&system.deck)?, BTreeSet::new());
+    loop {
+        let (lammps, scratch) = (recipe::open(ranks, system)?, Scratch::new(ranks)?);
+        let do_runs = system.prepare == Prepare::Deck;
+        if let Some(deck) = Deck::run(&lammps, &scratch, &system.deck, do_runs, &mut needed)? {
+            return take_over(&lammps, &scratch, deck, settings, configuration.as_deref());
+        }
+    }
+}
+
+/// Makes the system that the deck has left into the one to sample.
+fn take_over(
+    lammps: &Lammps,
+    scratch: &Scratch,
+    mut deck: Deck,
+    settings: &Settings,
+    configuration: Option<&Path>,
+) -> Result<(Recipe, Vec<u8>, Setup)> {
+    let system = &settings.system;
     let setup = std::mem::take(&mut deck.setup);
     let at_end = format!("{}: the deck ends here with no complete system", deck.end());
     blame(Some(at_end.clone()));
     if lammps.setting(c"box_exist") != 1 {
         lammps.command("run 0")?;
     }
-    check_space(&lammps, &setup, deck.end())?;
+    check_space(lammps, &setup, deck.end())?;
 
     let fixes = working_fixes(&setup);
     let constraint = fixes::constraint(&fixes)?;
-    if let (None, Some(barostat)) = (system.pressure, fixes.iter().find(|fix| fix.is_barostat())) {
-        refuse!(
-            "{}: the deck has a barostat, so [system] must give `pressure`: a number, or \"none\" for constant volume",
-            barostat.place
-        );
-    }
+    check_ensemble(&fixes, &deck.skipped_fixes, &setup, system)?;
     let forces: Vec<&Fix> = fixes.iter().filter(|fix| fix.role == Role::Force).collect();
-    clear_away(&lammps, &setup, &forces)?;
+    clear_away(lammps, &setup, &forces)?;
+    let atom_types = atom_types(lammps, &setup);
     if let Some(path) = configuration {
         blame(Some(format!("system.configuration, {}", path.display())));
-        configuration::replace(&lammps, &scratch, &path, &setup)?;
+        configuration::replace(lammps, scratch, path, &setup, &atom_types)?;
     }
     blame(Some(at_end.clone()));
-    mend_images(&lammps)?;
+    mend_images(lammps)?;
     if let Some([x, y, z]) = system.replicate {
-        if lammps.atom_count() as f64 * f64::from(x) * f64::from(y) * f64::from(z)
-            > limits::PARTICLES as f64
-        {
-            refuse!("system.replicate would pass the limit of {} particles", limits::PARTICLES);
-        }
+        let count = lammps.atom_count() as f64 * f64::from(x) * f64::from(y) * f64::from(z);
+        size::check_atoms(count).map_err(|error| error.at("system.replicate"))?;
         blame(Some("system.replicate".into()));
         lammps.command(&format!("replicate {x} {y} {z}"))?;
     }
@@ -111,15 +173,19 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
     if lammps.atom_count() == 0 {
         refuse!("{at_end}: there are no atoms. Add them there, or give system.configuration");
     }
-    define_mobile_group(&lammps, &fixes)?;
+    define_mobile_group(lammps, &fixes)?;
+    size::check_neighbors(lammps, scratch)
+        .map_err(|error| error.at(setup.place_of("pair_style").unwrap_or(deck.end())))?;
 
     let mut force_field = replayed(&setup);
+    blame(Some(format!("{}: its first energy cannot be computed", system.deck.display())));
     lammps.command("run 0 post no")?;
-    if let Some(pin) = pinned_kspace(&lammps.printed()?) {
-        lammps.words(&pin)?;
+    let pins = kspace::pins(&lammps.printed()?, setup.words_of("pair_style"));
+    pins.iter().try_for_each(|words| lammps.words(words))?;
+    if !pins.is_empty() {
         lammps.command("run 0 post no")?;
-        force_field.push(pin);
     }
+    force_field.extend(pins);
     let starting_energy = lammps.compute_scalar(c"thermo_pe")?;
     if !starting_energy.is_finite() {
         refuse!(
@@ -144,12 +210,20 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
         deck.notes.retain(|note| note.place != fix.place);
         deck.note(Verdict::Kept, &fix.place, &fix.words.join(" "));
     }
-    if let (Some(_), Some(place)) = (settings.sampling.timestep, setup.places.get("timestep")) {
+    if let (Some(_), Some(place)) = (settings.sampling.timestep, setup.place_of("timestep")) {
         deck.note(Verdict::Overridden, place, &format!("timestep {}", lammps.timestep()?));
+    }
+    if let (Some(place), true) = (setup.place_of("run_style"), setup.inner_steps() > 1.0) {
+        deck.notes.retain(|note| note.place != place);
+        deck.note(
+            Verdict::Overridden,
+            place,
+            "run_style respa (every force takes the innermost step)",
+        );
     }
     let recipe = Recipe {
         units: lammps.units()?,
-        deck_timestep: lammps.timestep()?,
+        deck_timestep: lammps.timestep()? / setup.inner_steps(),
         starting_energy,
         accelerators: setup.accelerators.clone(),
         force_field,
@@ -157,12 +231,88 @@ fn read_deck(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> {
         constraint,
         files: deck.files,
         notes: deck.notes,
+        made_files: deck.made_files,
+        atom_types,
+        has_jumps: false,
+        fingerprint: None,
     };
-    Ok((recipe, restart_bytes(&lammps)?))
+    Ok((recipe, restart_bytes(lammps)?, setup))
+}
+
+/// With their labels, and the elements that end a `pair_coeff * *` command.
+fn atom_types(lammps: &Lammps, setup: &Setup) -> Vec<AtomType> {
+    let mut types: Vec<AtomType> =
+        lammps.type_masses().into_iter().map(|mass| AtomType { names: Vec::new(), mass }).collect();
+    let mut names: Vec<(usize, &String)> =
+        setup.labels.iter().map(|(kind, label)| (*kind as usize, label)).collect();
+    for (words, _) in &setup.force_field {
+        let elements =
+            words.get(words.len().saturating_sub(types.len()).max(4)..).unwrap_or_default();
+        if words[0] == "pair_coeff"
+            && elements.len() == types.len()
+            && elements.iter().all(|word| number(word).is_none())
+        {
+            names.extend((1..).zip(elements).filter(|(_, name)| *name != "NULL"));
+        }
+    }
+    for (kind, name) in names {
+        types
+            .get_mut(kind.wrapping_sub(1))
+            .into_iter()
+            .for_each(|own| own.names.push(name.clone()));
+    }
+    types
+}
+
+/// Refuses unless the settings sample what the deck's last dynamics would. `skipped` are the fixes of its skipped runs.
+fn check_ensemble(
+    fixes: &[Fix],
+    skipped: &[Fix],
+    setup: &Setup,
+    system: &SystemSettings,
+) -> Result<()> {
+    fixes::check_temperatures(fixes)?;
+    let barostat = fixes.iter().find(|fix| fix.is_barostat());
+    if let (None, Some(barostat)) = (system.pressure, barostat) {
+        refuse!(
+            "{}: the deck has a barostat, so [system] must give `pressure`: a number, or \"none\" for constant volume",
+            barostat.place
+        );
+    }
+    let acts = |fix: &&Fix| !matches!(fix.role, Role::Observer | Role::Bath);
+    if let Some(fix) = fixes
+        .iter()
+        .filter(acts)
+        .find(|fix| setup.dynamic_groups.iter().any(|group| group == fix.group()))
+    {
+        refuse!(
+            "{}: `fix {}` acts on a dynamic group, which follows no potential energy",
+            fix.place,
+            fix.style()
+        );
+    }
+    let keeps_atoms = system.configuration.is_none();
+    let keeps_box = keeps_atoms && system.pressure().is_none() && barostat.is_none();
+    for fix in skipped {
+        let (what, cure) = match () {
+            () if fix.style() == "adapt" => ("force field", ""),
+            () if keeps_atoms && fix.changes_atoms() => ("atoms", ", or give a `configuration`"),
+            () if keeps_box && fix.changes_box() => {
+                ("density", ", or give a `pressure` or a `configuration`")
+            }
+            () => continue,
+        };
+        refuse!(
+            "{}: `fix {}` sets the {what} for the deck's last run, but the deck's runs are skipped. Set prepare = \"deck\"{cure}",
+            fix.place,
+            fix.style()
+        );
+    }
+    Ok(())
 }
 
 fn check_space(lammps: &Lammps, setup: &Setup, end: &str) -> Result<()> {
-    let place = |command: &str| setup.places.get(command).map_or(end, String::as_str);
+    let place = |command: &str| setup.place_of(command).unwrap_or(end);
     if lammps.setting(c"dimension") != 3 {
         refuse!("{}: the system must have three dimensions", place("read_restart"));
     } else if !lammps.cell().1 {
@@ -173,6 +323,11 @@ fn check_space(lammps: &Lammps, setup: &Setup, end: &str) -> Result<()> {
     } else if [c"omega", c"angmom", c"mu", c"sp"].into_iter().any(|name| lammps.has_property(name))
     {
         refuse!("{}: particles that rotate or carry a spin are not supported", place("atom_style"));
+    } else if setup.words_of("atom_style").contains(&"template".into()) {
+        refuse!(
+            "{}: LAMMPS does not show the bonds of `atom_style template`. Use `molecular`",
+            place("atom_style")
+        );
     }
     Ok(())
 }
@@ -190,8 +345,19 @@ fn working_fixes(setup: &Setup) -> Vec<Fix> {
 /// Leaves no compute, and no fix but `forces`.
 fn clear_away(lammps: &Lammps, setup: &Setup, forces: &[&Fix]) -> Result<()> {
     take_control(lammps)?;
+    ["run_style verlet", "restart 0"]
+        .into_iter()
+        .try_for_each(|command| lammps.command(command))?;
+    for id in &setup.dumps {
+        lammps.words(&["undump", id])?;
+    }
+    for group in &setup.dynamic_groups {
+        lammps.words(&["group", group, "static"])?;
+    }
     for fix in setup.fixes.iter().rev().filter(|fix| fix.role != Role::Force) {
-        lammps.words(&["unfix", fix.id()])?;
+        if lammps.has_id(c"fix", fix.id())? {
+            lammps.words(&["unfix", fix.id()])?;
+        }
     }
     for id in setup.computes.iter().rev() {
         lammps.words(&["uncompute", id])?;
@@ -266,27 +432,4 @@ fn replayed(setup: &Setup) -> Vec<Words> {
         _ => true,
     };
     commands().filter(is_needed).cloned().collect()
-}
-
-/// A command that pins the long-range solver as `printed` describes it. Otherwise it retunes to
-/// each box, and the energy is no smooth function of the state.
-fn pinned_kspace(printed: &str) -> Option<Words> {
-    let values = |label: &str| {
-        printed
-            .lines()
-            .find_map(|line| line.trim_start().strip_prefix(label))
-            .map(|rest| rest.split_whitespace().map(String::from))
-    };
-    let mut words = vec![
-        "kspace_modify".to_owned(),
-        "gewald".into(),
-        values("G vector (1/distance) =")?.next()?,
-    ];
-    match values("grid =") {
-        Some(grid) => words.extend(["mesh".into()].into_iter().chain(grid)),
-        None => {
-            words.extend(["kmax/ewald".into()].into_iter().chain(values("kxmax kymax kzmax  =")?))
-        }
-    }
-    Some(words)
 }

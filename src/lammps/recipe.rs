@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::fixes::{self, Role};
 use super::handle::Lammps;
 use super::output::blame;
 use super::scratch::{Scratch, Visit};
-use crate::engine::SystemSettings;
+use crate::engine::{Fingerprint, SystemSettings};
 use crate::error::{Error, Result, refuse};
+use crate::formats::AtomType;
 use crate::formats::script::base_style;
 use crate::units::Units;
 
@@ -59,9 +61,78 @@ pub struct Recipe {
     /// Fixes that add a force, and its energy.
     pub extra_forces: Vec<Words>,
     pub constraint: Constraint,
-    /// The SHA-256 of the deck and of each file that it names, by the name that it uses.
+    /// The SHA-256 of the deck and of each file that it names, by the name that it uses; and, after
+    /// a `$`, of each environment variable that it reads.
     pub files: BTreeMap<String, String>,
     pub notes: Vec<Note>,
+    /// The text of each file that the deck writes for its own force field.
+    #[serde(default)]
+    pub made_files: BTreeMap<String, String>,
+    #[serde(default)]
+    pub atom_types: Vec<AtomType>,
+    /// The energy is not the integral of the forces, so hybrid Monte Carlo and the deck's dynamics disagree.
+    #[serde(default)]
+    pub has_jumps: bool,
+    pub fingerprint: Option<Fingerprint>,
+}
+
+const SETTINGS: [&str; 7] = [
+    "mass",
+    "dielectric",
+    "neighbor",
+    "neigh_modify",
+    "comm_modify",
+    "kspace_style",
+    "kspace_modify",
+];
+/// Pair styles with friction, noise or more degrees of freedom than positions.
+const DISSIPATIVE: [&str; 14] = [
+    "dpd",
+    "edpd",
+    "mdpd",
+    "tdpd",
+    "sdpd",
+    "gran",
+    "granular",
+    "lubricate",
+    "lubricateU",
+    "brownian",
+    "sph",
+    "dsmc",
+    "peri",
+    "tracker",
+];
+
+/// Whether the command does nothing but state a part of the force field.
+pub fn states_model(command: &str) -> bool {
+    let (family, part) = command.split_once('_').unwrap_or_default();
+    SETTINGS.contains(&command)
+        || ["pair", "bond", "angle", "dihedral", "improper"].contains(&family)
+            && ["style", "coeff", "modify"].contains(&part)
+}
+
+/// The parts of the styles' names in a `pair_style` command. Other commands have none.
+fn pair_styles(words: &[String]) -> impl Iterator<Item = (&String, Vec<&str>)> {
+    let styles = words.iter().skip(1).filter(|_| words[0] == "pair_style");
+    styles.map(|style| (style, style.split('/').collect()))
+}
+
+/// Refuses a `pair_style` command that cannot be sampled.
+pub fn refuse_pair_style(words: &[String]) -> Result<()> {
+    for (style, parts) in pair_styles(words) {
+        if DISSIPATIVE.contains(&parts[0]) {
+            refuse!("`pair_style {style}` has forces that come from no potential energy");
+        } else if parts[1..].contains(&"cs") {
+            refuse!(
+                "`pair_style {style}` needs its shells colder than its cores, which is out of equilibrium"
+            );
+        }
+    }
+    Ok(())
+}
+
+fn runs_program(words: &[String]) -> bool {
+    pair_styles(words).any(|(_, parts)| ["python", "mliappy", "unified"].contains(&parts[0]))
 }
 
 /// The key of the deck itself in [`Recipe::files`].
@@ -79,6 +150,14 @@ fn hexadecimal(hash: Sha256) -> String {
     hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
+pub fn text_digest(text: &str) -> String {
+    hexadecimal(Sha256::new().chain_update(text))
+}
+
+pub fn environment_digest(name: &str) -> String {
+    text_digest(&std::env::var(name).unwrap_or_default())
+}
+
 pub fn digest(path: &Path) -> Result<String> {
     use std::io::Read;
     let failed = |cause| Error::reading(path, cause);
@@ -93,23 +172,51 @@ pub fn digest(path: &Path) -> Result<String> {
 }
 
 impl Recipe {
-    /// Refuses if the deck, or a file that it names, is no longer what it was.
-    pub fn check_files(&self, deck: &Path) -> Result<()> {
+    /// The deck, or something that it reads, if that is no longer what it was.
+    pub fn changed_input(&self, deck: &Path) -> Option<String> {
         let folder = deck.parent().unwrap_or(Path::new(""));
-        for (name, before) in &self.files {
-            let (what, path) = if name == DECK {
-                ("the deck", deck.into())
+        self.files.iter().find_map(|(name, before)| {
+            let (what, now) = if let Some(variable) = name.strip_prefix('$') {
+                (format!("the environment variable {variable}"), Some(environment_digest(variable)))
+            } else if name == DECK {
+                (format!("the deck {}", deck.display()), digest(deck).ok())
             } else {
-                ("the deck's file", find_potential(folder, name).unwrap_or(folder.join(name)))
+                let path = find_potential(folder, name).unwrap_or(folder.join(name));
+                (format!("the deck's file {}", path.display()), digest(&path).ok())
             };
-            if digest(&path)? != *before {
-                refuse!(
-                    "{what} {} has changed since the checkpoint. Restore it, or choose another output directory",
-                    path.display()
-                );
-            }
+            (now.as_ref() != Some(before)).then_some(what)
+        })
+    }
+
+    pub fn has_long_range(&self) -> bool {
+        self.force_field.iter().any(|words| words[0] == "kspace_style" && words[1] != "none")
+    }
+
+    pub fn runs_program(&self) -> bool {
+        self.force_field.iter().any(|words| runs_program(words))
+    }
+
+    /// A checkpoint may come from anyone, so it may only restate a model.
+    pub fn refuse_other_commands(&self) -> Result<()> {
+        let is_force = |words: &Words| {
+            words.len() > 4
+                && words[0] == "fix"
+                && fixes::role(&words[3], &words[4..]) == Some(Role::Force)
+        };
+        let strays = [
+            self.accelerators.iter().find(|words| {
+                words.len() < 2 || !["package", "suffix"].contains(&words[0].as_str())
+            }),
+            self.force_field.iter().find(|words| words.len() < 2 || !states_model(&words[0])),
+            self.extra_forces.iter().find(|words| !is_force(words)),
+        ];
+        match strays.into_iter().flatten().next() {
+            Some(words) => refuse!(
+                "the checkpoint holds the command `{:.80}`, which is no part of a force field",
+                words.join(" ")
+            ),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     /// Equal for two decks whose interactions are written alike, wherever their files are.
@@ -138,8 +245,16 @@ impl Recipe {
             lammps.words(words)?;
         }
         lammps.words(&["read_restart", &scratch.write("restart", restart)?])?;
+        let mut made = BTreeMap::new();
+        for (index, (name, text)) in self.made_files.iter().enumerate() {
+            made.insert(name, scratch.write(&format!("made-{index}"), text.as_bytes())?);
+        }
         for words in self.force_field.iter().chain(&self.extra_forces) {
-            lammps.words(words)?;
+            let own = words
+                .iter()
+                .enumerate()
+                .map(|(at, word)| made.get(word).filter(|_| at > 1).unwrap_or(word));
+            lammps.words(&own.collect::<Vec<_>>())?;
         }
         for words in &self.extra_forces {
             lammps.words(&["fix_modify", &words[1], "energy", "yes"])?;
@@ -190,5 +305,11 @@ pub fn arguments(system: &SystemSettings) -> Vec<String> {
 
 pub fn open<'a>(ranks: &'a crate::ranks::Ranks, system: &SystemSettings) -> Result<Lammps<'a>> {
     blame(Some("system.lammps_args or system.variables".into()));
-    Lammps::open(ranks, &arguments(system))
+    if let Some(switch) = system.reserved_switch() {
+        refuse!("system.lammps_args may not hold `{switch}`");
+    }
+    let lammps = Lammps::open(ranks, &arguments(system))?;
+    // A force field in Python would leave its cache in the deck's folder.
+    lammps.command("shell putenv PYTHONDONTWRITEBYTECODE=1")?;
+    Ok(lammps)
 }

@@ -1,6 +1,6 @@
 //! A short-lived directory through which files pass to and from LAMMPS.
 //!
-//! No path that a user chose enters a LAMMPS command, where `*`, `%`, `$` and quotes have meanings.
+//! No path from the settings enters a LAMMPS command, where `*`, `%`, `$` and quotes have meanings.
 
 use std::path::{Path, PathBuf};
 
@@ -51,6 +51,22 @@ impl Scratch {
                 .map_err(|cause| Error::writing(Path::new(&path), cause))?;
         }
         Ok(path)
+    }
+
+    pub fn remove(&self, name: &str) {
+        if self.directory.is_some() {
+            // It need not have been written.
+            let _ = std::fs::remove_file(self.file(name));
+        }
+    }
+
+    /// On every rank. `shown` is the deck's name for the file.
+    pub fn shared_text(&self, ranks: &Ranks, name: &str, shown: &str) -> Result<String> {
+        let read = || {
+            std::fs::read_to_string(self.file(name))
+                .map_err(|cause| Error::reading(Path::new(shown), cause))
+        };
+        ranks.on_first(read)
     }
 
     /// Empty on all ranks but the first.

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, refuse};
-use crate::formats::Trajectory;
+use crate::formats::{AtomType, Trajectory};
 use crate::frame::{Cell, Frame, Triangular, Vector3, add_scaled, centroid, difference};
 use crate::random::Random;
 
@@ -113,7 +113,7 @@ impl Crystal {
     /// About `most` copies of `molecule`. A lattice gives each of them `volume`.
     pub fn build(
         choice: &CrystalChoice,
-        molecule: &Molecule,
+        (molecule, deck_types): (&Molecule, &[AtomType]),
         volume: f64,
         (most, aspect): (usize, f64),
         random: &mut Random,
@@ -121,7 +121,7 @@ impl Crystal {
         let atoms_per_molecule = molecule.types.len();
         let frame = match *choice {
             CrystalChoice::File(ref path) => {
-                return Self::read(path, atoms_per_molecule, most, aspect);
+                return Self::read(path, deck_types, atoms_per_molecule, most, aspect);
             }
             CrystalChoice::Lattice(lattice) if atoms_per_molecule == 1 => {
                 lattice.block(volume, most, aspect)
@@ -181,8 +181,21 @@ impl Crystal {
         }
     }
 
-    fn read(path: &Path, atoms_per_molecule: usize, most: usize, aspect: f64) -> Result<Self> {
-        let given = Trajectory::open(path)?.last_frame()?;
+    fn read(
+        path: &Path,
+        deck_types: &[AtomType],
+        atoms_per_molecule: usize,
+        most: usize,
+        aspect: f64,
+    ) -> Result<Self> {
+        let mut given = Trajectory::open(path)?.last_frame()?;
+        // Checkpoints of format 1 do not say what their types are.
+        if !deck_types.is_empty() {
+            given.types = given
+                .species
+                .in_deck(&given.types, deck_types)
+                .map_err(|error| error.at(path.display()))?;
+        }
         let (mut frame, atoms) = (given.frame, given.types.len());
         if atoms == 0 || atoms % atoms_per_molecule != 0 {
             refuse!(

@@ -34,7 +34,7 @@ fn ice_obeys_the_ice_rules_with_disordered_protons_and_no_dipole() {
         let build = |seed| {
             Crystal::build(
                 &CrystalChoice::Lattice(lattice),
-                &molecule,
+                (&molecule, &[]),
                 32.5,
                 (300, 1.0),
                 &mut random(seed),
@@ -70,7 +70,7 @@ fn a_tilted_cell_from_a_file_repeats_into_its_lattice() {
     let atom = Molecule { types: vec![1], positions: vec![[0.0; 3]] };
     let crystal = Crystal::build(
         &CrystalChoice::File(file.path().into()),
-        &atom,
+        (&atom, &[]),
         1.0,
         (50, 1.0),
         &mut random(1),

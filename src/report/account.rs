@@ -101,7 +101,7 @@ impl Account<'_> {
     pub(super) fn checks(&self, fit: &Fit) -> Vec<(bool, String)> {
         let precision = self.settings.campaign.precision;
         let largest = fit.windows.iter().map(|window| window.mean_size).fold(0.0, f64::max);
-        let is_exact = self.resolved.sampling.integrator == Integrator::Nve;
+        let is_exact = self.findings.exact;
         let mut checks = vec![
             match fit.barrier_error {
                 Some(error) => (
@@ -238,6 +238,9 @@ impl Account<'_> {
             })
         };
         let scheme = match (sampling.integrator, system.pressure()) {
+            (Integrator::Nve, _) if !self.findings.exact => {
+                "hybrid Monte Carlo, on an energy that is not the integral of its forces".into()
+            }
             (Integrator::Nve, Some(_)) => format!(
                 "exact hybrid Monte Carlo, with {} volume move(s) a cycle",
                 sampling.volume_moves

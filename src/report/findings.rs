@@ -19,6 +19,8 @@ pub struct Findings {
     pub temperature: f64,
     pub pressure: Option<f64>,
     pub model_digest: String,
+    pub fingerprint: Option<crate::engine::Fingerprint>,
+    pub exact: bool,
     /// As it was used.
     pub order: Criterion,
     /// The shares of the liquid and of the crystal.

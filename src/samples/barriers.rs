@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use crate::analysis::Estimate;
 use crate::analysis::trend::Barrier;
+use crate::engine::Fingerprint;
 use crate::error::{Error, Result, refuse};
 use crate::formats::Table;
 use crate::store::campaign::RESULT;
@@ -51,6 +52,7 @@ pub struct Barriers {
     pub files: Vec<PathBuf>,
     /// The first campaign's model.
     model: Option<String>,
+    fingerprint: Option<Fingerprint>,
     transition: Option<Transition>,
 }
 
@@ -76,6 +78,7 @@ struct CampaignResult {
     #[serde(default)]
     rate_provisional: bool,
     model_digest: Option<String>,
+    fingerprint: Option<Fingerprint>,
 }
 
 impl Barriers {
@@ -131,7 +134,17 @@ impl Barriers {
         if result.provisional || result.rate_provisional {
             self.warnings.push(format!("{name} is provisional"));
         }
-        if result.model_digest.is_some_and(|own| *self.model.get_or_insert(own.clone()) != own) {
+        let is_written_otherwise =
+            result.model_digest.is_some_and(|own| *self.model.get_or_insert(own.clone()) != own);
+        let is_compared = self.fingerprint.is_some() && result.fingerprint.is_some();
+        if let Some(part) = result
+            .fingerprint
+            .and_then(|own| self.fingerprint.get_or_insert(own.clone()).difference(&own))
+        {
+            refuse!(
+                "the force field or the atoms of {name} differ from an earlier campaign's, in the {part}"
+            );
+        } else if is_written_otherwise && !is_compared {
             self.warnings.push(format!("the force field of {name} is not written like the first campaign's: make sure that they are the same"));
         }
         self.melting_temperatures.extend(result.melting_temperature);
@@ -182,7 +195,7 @@ impl Barriers {
             .find(|(at, _)| !columns.contains(&Some(*at)))
             .map(|(_, name)| name)
         {
-            if COLUMNS.contains(&name.as_str()) {
+            if COLUMNS.contains(&name.to_lowercase().as_str()) {
                 return Err(table.file_error(format!("two columns are named `{name}`")));
             }
             self.warnings.push(

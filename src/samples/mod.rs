@@ -6,7 +6,7 @@ mod runs;
 mod script;
 mod tables;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::analysis::{Count, CountSeries, Data, ParentData, Sizes, Warnings, WindowData};
@@ -156,7 +156,8 @@ impl Collector {
 fn repeats(a: &[f64], b: &[f64]) -> bool {
     let common = a.len().min(b.len());
     a[..common] == b[..common]
-        && a[..common].windows(2).filter(|pair| pair[0] != pair[1]).count() >= 10
+        && a[..common].windows(2).filter(|pair| pair[0] != pair[1]).count()
+            >= tables::TELLING_CHANGES
 }
 
 /// Whether the run is in a campaign, and fills a gap there.
@@ -166,8 +167,33 @@ fn is_filler(run: &Path) -> Result<bool> {
     Ok(state.is_some_and(|state| state.layout.fillers.iter().any(|own| run.ends_with(&own.name))))
 }
 
+/// What the folders so far say of their state point, each value with the first folder to give it.
+#[derive(Default)]
+struct StatePoint(BTreeMap<String, (f64, PathBuf)>);
+
+impl StatePoint {
+    fn add(
+        &mut self,
+        folder: &Path,
+        values: impl IntoIterator<Item = (String, f64)>,
+    ) -> Result<()> {
+        for (key, value) in values {
+            let (known, first) = self.0.entry(key.clone()).or_insert((value, folder.into()));
+            if *known != value {
+                refuse!(
+                    "{} and {} cannot be fitted together: one has `{key}` {value}, and the other {known}",
+                    folder.display(),
+                    first.display()
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
 pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
     let (mut collector, mut seen, mut first) = (Collector::default(), Vec::new(), None);
+    let mut state_point = StatePoint::default();
     for directory in directories
         .iter()
         .map(|directory| find_runs(directory))
@@ -181,14 +207,21 @@ pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
         seen.push(real);
         if is_own_run(&directory) {
             let run = read_run(&directory)?;
-            let (name, summary) =
-                first.get_or_insert_with(|| (run.name.clone(), run.summaries[0].clone()));
-            run.check_against(name, summary, &mut collector.warnings)?;
+            let first = first.get_or_insert_with(|| run.conditions());
+            run.check_against(first, &mut collector.warnings)?;
+            let system = &run.summaries[0].settings.system;
+            let given =
+                [("temperature", Some(system.temperature)), ("pressure", system.pressure())];
+            state_point.add(
+                &directory,
+                given.into_iter().filter_map(|(key, value)| Some((key.into(), value?))),
+            )?;
             let is_filler = is_filler(&directory)?;
             if run.has_samples() || !is_filler {
                 run.add_to(&mut collector, is_filler)?;
             }
         } else {
+            state_point.add(&directory, script::state_point(&directory)?)?;
             script::add_run(&directory, &mut collector)?;
         }
     }

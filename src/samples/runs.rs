@@ -15,6 +15,8 @@ const HIDING: f64 = 1.15;
 const RARE_TOUCHING: f64 = 0.001;
 /// Fewer spells than this are accidents, however long the chain stuck in them.
 const FEW_SPELLS: u64 = 4;
+/// Boxes taken from one run at constant pressure differ by up to this share.
+const DENSITY_TOLERANCE: f64 = 0.01;
 
 /// How often a run's nucleus has touched its own periodic image.
 #[derive(Debug, Clone, Copy, Default)]
@@ -35,6 +37,14 @@ impl Touches {
     pub fn are_many(&self) -> bool {
         self.share() > RARE_TOUCHING && (self.spells >= FEW_SPELLS || self.share() > 0.1)
     }
+}
+
+/// What runs must share to be fitted together.
+pub struct Conditions {
+    name: String,
+    summary: Summary,
+    /// At constant volume.
+    density: Option<f64>,
 }
 
 /// A window and all its walkers.
@@ -169,31 +179,48 @@ impl Run {
         }
     }
 
-    /// Refuses a run at another state point than `first`'s, or with another order parameter.
-    pub fn check_against(
-        &self,
-        first_name: &str,
-        first: &Summary,
-        warnings: &mut Warnings,
-    ) -> Result<()> {
-        let (own, name) = (&self.summaries[0], &self.name);
+    pub fn conditions(&self) -> Conditions {
+        let (summary, cycles) = (self.summaries[0].clone(), self.cycles.iter().sum::<u64>());
+        let is_fixed = summary.settings.system.pressure().is_none() && cycles > 0;
+        let density = is_fixed.then(|| summary.atoms as f64 * cycles as f64 / self.volume);
+        Conditions { name: self.name.clone(), summary, density }
+    }
+
+    /// Refuses a run of another model than `first`'s, at another state point, or with another order parameter.
+    pub fn check_against(&self, first: &Conditions, warnings: &mut Warnings) -> Result<()> {
+        let both = format!("{} and {}", self.name, first.name);
+        if let (Some(own), Some(other)) = (self.conditions().density, first.density)
+            && (own / other - 1.0).abs() > DENSITY_TOLERANCE
+        {
+            refuse!(
+                "{both} cannot be fitted together: their fixed densities are {own:.4} and {other:.4}"
+            );
+        }
         let matters = |change: &String| {
             ["system.temperature", "system.pressure", "order."]
                 .iter()
                 .any(|key| change.starts_with(key))
         };
-        if let Some(change) = own.settings.changes_since(&first.settings).into_iter().find(matters)
-        {
-            refuse!("{name} and {first_name} cannot be fitted together: between them, {change}");
-        } else if own.units != first.units {
-            refuse!("{name} and {first_name} cannot be fitted together: their units differ");
+        for own in &self.summaries {
+            let first = &first.summary;
+            let models = own.fingerprint.as_ref().zip(first.fingerprint.as_ref());
+            if let Some(change) =
+                own.settings.changes_since(&first.settings).into_iter().find(matters)
+            {
+                refuse!("{both} cannot be fitted together: between them, {change}");
+            } else if own.units != first.units {
+                refuse!("{both} cannot be fitted together: their units differ");
+            } else if let Some(part) = models.and_then(|(own, first)| own.difference(first)) {
+                refuse!(
+                    "{both} cannot be fitted together: their force fields or atoms differ, in the {part}"
+                );
+            } else if models.is_none() && own.model_digest != first.model_digest {
+                warnings.serious(format!("the force fields of {both} are not written alike: make sure that they are the same"));
+                break;
+            }
         }
-        if own.model_digest != first.model_digest {
-            warnings.serious(format!("the force fields of {name} and {first_name} are not written alike: make sure that they are the same"));
-        }
-        if own.exact != first.exact {
-            warnings
-                .note(format!("one of {name} and {first_name} is exact and the other approximate"));
+        if self.summaries[0].exact != first.summary.exact {
+            warnings.note(format!("one of {both} is exact and the other approximate"));
         }
         Ok(())
     }

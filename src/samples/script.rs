@@ -33,16 +33,33 @@ fn read_bias(directory: &Path) -> Result<Option<Bias>> {
     bias_in(&read_text(&path)?, &path)
 }
 
+/// The number that a line of the script's arguments gives each key, in lower case.
+fn numbers_in(arguments: &str) -> Vec<(String, f64)> {
+    let entry = |line: &str| {
+        let mut words = line
+            .split(|c: char| c.is_whitespace() || "=:;\"'".contains(c))
+            .filter(|word| !word.is_empty());
+        Some((words.next()?.to_lowercase(), number(words.next()?.trim_end_matches(','))?))
+    };
+    arguments.lines().filter_map(entry).collect()
+}
+
+/// The arguments that set the state point or the order parameter.
+pub fn state_point(directory: &Path) -> Result<Vec<(String, f64)>> {
+    const PARTS: [&str; 6] = ["temperature", "pressure", "density", "threshold", "cutoff", "bonds"];
+    let path = directory.join(ARGUMENTS);
+    let mut all = if path.exists() { numbers_in(&read_text(&path)?) } else { Vec::new() };
+    all.retain(|(key, _)| {
+        ["t", "p", "temp", "press"].contains(&key.as_str())
+            || key.split('_').any(|part| PARTS.contains(&part)) && !key.contains("damp")
+    });
+    Ok(all)
+}
+
 pub fn bias_in(arguments: &str, path: &Path) -> Result<Option<Bias>> {
-    let text = arguments.to_lowercase();
+    let numbers = numbers_in(arguments);
     let value = |key: &str| {
-        let found = text.lines().find_map(|line| {
-            let mut words = line
-                .split(|c: char| c.is_whitespace() || "=:;\"'".contains(c))
-                .filter(|word| !word.is_empty());
-            words.next().filter(|word| *word == key).and(words.next())
-        });
-        found.and_then(|word| number(word.trim_end_matches(','))).ok_or_else(|| {
+        numbers.iter().find(|(name, _)| name == key).map(|(_, value)| *value).ok_or_else(|| {
             Error::Input(format!(
                 "{}: there is no line with `{key}` and a finite number",
                 path.display()

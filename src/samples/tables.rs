@@ -7,11 +7,14 @@ use serde::Deserialize;
 use crate::analysis::{Count, Warnings};
 use crate::bias::Bias;
 use crate::error::Result;
-use crate::formats::Table;
+use crate::formats::{Table, clock};
+use crate::frame::add_scaled;
 use crate::limits;
 
 /// The most `*.bias` columns that a PLUMED file may have.
 const BIAS_COLUMNS: usize = 6;
+/// Two series that agree through so many changes are one.
+pub const TELLING_CHANGES: usize = 10;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(untagged, expecting = "expected a column's name, or its number from 1")]
@@ -92,65 +95,67 @@ pub fn read_series(
     warnings: &mut Warnings,
 ) -> Result<Vec<f64>> {
     let column = size_column(&table, source.column, warnings)?;
-    let mut sizes = Vec::new();
-    if table.is_plumed() {
-        sizes = read_plumed(&mut table, column, source, warnings)?;
-    }
-    while let Some([size]) = table.next_row([column])? {
-        sizes.push(checked_size(&table, size)?);
-    }
-    if sizes.is_empty() {
-        return Err(table.file_error("there are no rows of numbers"));
-    }
-    table.warnings.drain(..).for_each(|warning| warnings.note(warning));
-    Ok(sizes)
-}
-
-/// A restart repeats the times since its checkpoint, and its rows are the ones that the run goes on from.
-fn read_plumed(
-    table: &mut Table,
-    size_column: usize,
-    source: &SeriesSource,
-    warnings: &mut Warnings,
-) -> Result<Vec<f64>> {
-    let biases: Vec<usize> = (0..table.names().len())
-        .filter(|&column| table.names()[column].ends_with(".bias"))
-        .collect();
+    let is_bias = |column: &usize| {
+        table.is_plumed() && table.names()[*column].to_lowercase().ends_with(".bias")
+    };
+    let biases: Vec<usize> = (0..table.names().len()).filter(is_bias).collect();
     if biases.len() > BIAS_COLUMNS {
         return Err(table.file_error(format!(
             "there are more than {BIAS_COLUMNS} biases, and a window has one"
         )));
     }
-    let (time_column, mut columns) = (table.column("time"), [size_column; 2 + BIAS_COLUMNS]);
-    columns[1] = time_column.unwrap_or(size_column);
+    let time_column = table.clock().filter(|clock| *clock != column);
+    let mut columns = [column; 2 + BIAS_COLUMNS];
+    columns[1] = time_column.unwrap_or(column);
     columns[2..2 + biases.len()].copy_from_slice(&biases);
-    let (mut sizes, mut times, mut overlap) = (Vec::new(), Vec::<f64>::new(), 0);
-    // Sums of the products of the stated bias and the recorded one.
-    let (mut stated_stated, mut stated_recorded, mut recorded_recorded) = (0.0, 0.0, 0.0);
-    while let Some([size, time, recorded @ ..]) = table.next_row(columns)? {
-        while time_column.is_some() && times.pop_if(|before| *before >= time).is_some() {
-            sizes.pop();
-            overlap += 1;
+    let (mut sizes, mut times, mut products) = (Vec::<f64>::new(), Vec::new(), [0.0; 3]);
+    loop {
+        let row = if biases.is_empty() {
+            table.next_row([column, columns[1]])?.map(|[size, time]| [size, time, 0.0])
+        } else {
+            let total = |[size, time, each @ ..]: [f64; 2 + BIAS_COLUMNS]| {
+                [size, time, each[..biases.len()].iter().sum()]
+            };
+            table.next_row(columns)?.map(total)
+        };
+        let Some([size, time, recorded]) = row else { break };
+        // Editors leave out the last line end too, so only a size that stands out has lost digits.
+        if !table.is_terminated() && sizes.len() > 100 && sizes.iter().all(|other| size < *other) {
+            warnings.note(table.error("this row is cut off, and was left out").to_string());
+            break;
         }
-        sizes.push(checked_size(table, size)?);
-        times.push(time);
-        let (stated, recorded) =
-            (source.bias.energy(size), recorded[..biases.len()].iter().sum::<f64>());
-        stated_stated += stated * stated;
-        stated_recorded += stated * recorded;
-        recorded_recorded += recorded * recorded;
+        sizes.push(checked_size(&table, size)?);
+        times.extend(time_column.map(|_| time));
+        let stated = source.bias.energy(size);
+        products =
+            add_scaled(products, 1.0, [stated * stated, stated * recorded, recorded * recorded]);
     }
+    if sizes.is_empty() {
+        return Err(table.file_error("there are no rows of numbers"));
+    }
+    table.warnings.drain(..).for_each(|warning| warnings.note(warning));
+    if !biases.is_empty() {
+        check_bias(&table, products, source, warnings)?;
+    }
+    let dropped = clock::superseded(&times, &sizes, TELLING_CHANGES);
+    let overlap = dropped.iter().filter(|dropped| **dropped).count();
     if overlap > 0 {
-        warnings.note(
-            table
-                .file_error(format!(
-                    "{overlap} rows overlap in time with a restart, and were dropped"
-                ))
-                .to_string(),
-        );
+        let note = format!("{overlap} rows overlap in time with a restart, and were dropped");
+        warnings.note(table.file_error(note).to_string());
+        sizes = clock::standing(sizes, &dropped);
     }
-    if biases.is_empty() || stated_stated == 0.0 {
-        return Ok(sizes);
+    Ok(sizes)
+}
+
+/// Compares the stated bias with the one that PLUMED recorded, by the sums of their products.
+fn check_bias(
+    table: &Table,
+    [stated_stated, stated_recorded, recorded_recorded]: [f64; 3],
+    source: &SeriesSource,
+    warnings: &mut Warnings,
+) -> Result<()> {
+    if stated_stated == 0.0 {
+        return Ok(());
     }
     let ratio = stated_recorded / stated_stated;
     if stated_recorded.powi(2) <= 0.9999 * stated_stated * recorded_recorded {
@@ -166,7 +171,7 @@ fn read_plumed(
             )));
         }
     }
-    Ok(sizes)
+    Ok(())
 }
 
 /// Sizes and their counts.

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::SUMMARY;
-use crate::engine::{EngineChoice, Settings};
+use crate::engine::{EngineChoice, Fingerprint, Settings};
 use crate::error::Result;
 use crate::units::Units;
 
@@ -41,6 +41,7 @@ pub struct Summary {
     pub particles: usize,
     pub core_hours: f64,
     pub model_digest: String,
+    pub fingerprint: Option<Fingerprint>,
     pub units: Units,
     /// Reasons to distrust the samples. Every fit repeats them.
     pub warnings: Vec<String>,

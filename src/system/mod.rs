@@ -7,7 +7,7 @@ mod tests;
 use std::rc::Rc;
 
 use crate::engine::{
-    Dynamics, Engine, EngineChoice, Particles, Precision, Sampling, Settings, State,
+    Dynamics, Engine, EngineChoice, Integrator, Particles, Precision, Sampling, Settings, State,
 };
 use crate::error::{Error, Result, refuse};
 use crate::forces::Evaluation;
@@ -37,7 +37,7 @@ impl System {
         Ok(Self::new(settings, recipe, ranks.share_bytes(restart).into()))
     }
 
-    /// Refuses if `settings` or the deck's files are no longer those that `checkpoint` was made with.
+    /// Refuses if `settings` or the deck's model are no longer those that `checkpoint` was made with.
     pub fn from_checkpoint(
         ranks: &Ranks,
         settings: &Settings,
@@ -47,7 +47,7 @@ impl System {
         let recipe: Recipe = serde_json::from_value(header.recipe.clone()).map_err(|cause| {
             Error::Input(format!("the checkpoint's recipe cannot be read: {cause}"))
         })?;
-        recipe.check_files(&settings.system.deck)?;
+        let recipe = lammps::resume(ranks, settings, recipe, &header.settings.system)?;
         let system = Self::new(settings, recipe, checkpoint.memory.clone());
         let changes = system.settings.changes_since(&header.settings);
         if !changes.is_empty() {
@@ -73,6 +73,10 @@ impl System {
         Self { settings, dynamics, recipe, restart }
     }
 
+    pub fn is_exact(&self) -> bool {
+        self.dynamics.integrator == Integrator::Nve && !self.recipe.has_jumps
+    }
+
     pub fn set_sampling(&mut self, sampling: Sampling) {
         self.settings.sampling = sampling;
         self.dynamics = self.settings.resolve(self.recipe.deck_timestep, self.recipe.units.clone());
@@ -90,7 +94,7 @@ impl System {
 
     /// The system of the atoms with `ids` alone, ready for states in a box like `cell`.
     pub fn with_only(&self, ranks: &Ranks, ids: &[i64], cell: &Cell) -> Result<Self> {
-        let restart = lammps::keep_only(
+        let (recipe, restart) = lammps::keep_only(
             ranks,
             &self.recipe,
             &self.restart,
@@ -98,7 +102,7 @@ impl System {
             ids,
             cell,
         )?;
-        Ok(Self::new(&self.settings, self.recipe.clone(), ranks.share_bytes(restart).into()))
+        Ok(Self::new(&self.settings, recipe, ranks.share_bytes(restart).into()))
     }
 
     /// `native` if there is one, and otherwise LAMMPS on `team`.

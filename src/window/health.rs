@@ -32,7 +32,7 @@ impl Health {
         &mut self,
         chain: &Chain,
         outcome: &Outcome,
-        is_exact: bool,
+        tests_energy: bool,
         terms: Terms,
     ) -> Option<String> {
         let streak = |count: u64, continues: bool| if continues { count + 1 } else { 0 };
@@ -41,7 +41,7 @@ impl Health {
         self.too_costly = if outcome.accepted {
             0
         } else {
-            self.too_costly + u64::from(is_exact && outcome.delta_h > 3.0)
+            self.too_costly + u64::from(tests_energy && outcome.delta_h > 3.0)
         };
         self.transformed =
             streak(self.transformed, 2 * chain.clusters.largest() > chain.clusters.labels.len());

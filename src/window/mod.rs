@@ -142,7 +142,12 @@ impl Window<'_> {
             if let Some(recorder) = &mut recorder {
                 self.record(recorder, &outcome)?;
                 let terms = self.header.settings.order.transition().terms();
-                failure = health.observe(&self.chain, &outcome, self.summary.exact, terms);
+                failure = health.observe(
+                    &self.chain,
+                    &outcome,
+                    self.summary.settings.sampling.integrator == Integrator::Nve,
+                    terms,
+                );
                 if flushed.elapsed() > Duration::from_secs(1) {
                     recorder.flush()?;
                     flushed = Instant::now();

@@ -34,6 +34,9 @@ fn a_bad_window_names_the_file_the_line_and_the_cause() {
             18,
             "`spring` must be a number above 0",
         ),
+        ("5.0", "1e300", 4, "past the limit"),
+        ("steps = 20", "steps = 20\nvolume_moves = 4000000000", 14, "past the limit"),
+        ("[output]", "[bias]\ntarget = 1e18\nspring = 1\n[output]", 17, "limit"),
         ("[output]", "[campaign]\n[output]", 14, "belongs to a single window"),
     ];
     for (from, to, line, cause) in cases {
@@ -50,6 +53,7 @@ fn bad_arguments_exit_with_status_two() {
     folder.run(&["missing.toml"]).expect(2, &["cannot read missing.toml"]);
     folder.run(&["run", "window.toml", "--time-limit", "soon"]).expect(2, &["HH:MM:SS"]);
     folder.run(&["plan", "--critical-size", "70", "--delta-mu", "-1"]).expect(2, &["above 0"]);
+    folder.run(&["plan", "--critical-size", "70", "--delta-mu", "1e308"]).expect(2, &["limit"]);
     folder.run(&["status", "."]).expect(2, &["holds no run"]);
     folder.run(&["init", "argon"]).expect(2, &["mw, wca"]);
 }

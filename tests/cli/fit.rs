@@ -147,6 +147,36 @@ fn a_plumed_file_loses_its_overlap_and_its_bias_checks_the_spring() {
 }
 
 #[test]
+fn a_series_with_restarts_gives_the_unbroken_ones_barrier() {
+    let (folder, sizes, expected) = (copy(), series(35), reference());
+    let rows = |range: std::ops::Range<usize>, time: fn(usize) -> usize| {
+        range
+            .map(|at| format!("{} {} {}\n", time(at), sizes[at] + 4.0, sizes[at]))
+            .collect::<String>()
+    };
+    let (all, step) = (sizes.len(), |at| 10 * at);
+    let (start, rest) = (rows(0..5100, step), rows(5000..all, step));
+    let (plumed, plain) = ("#! FIELDS time n N\n", "Step n N\n(fs) - -\n");
+    for (text, told) in [
+        (format!("{plain}{start}{rest}"), "100 rows overlap"),
+        (format!("{plain}{start}51000 3{}", rows(4999..all, step)), "cut off"),
+        (format!("{plain}{start}510{plain}{rest}"), "cut off"),
+        (format!("{plumed}{start}51000 35 3{plumed}{rest}"), "cut off"),
+        (format!("{plumed}{}{} 35 3", rows(0..all, step), step(all)), "cut off"),
+        (format!("{plumed}{}", rows(0..all, |at| at % 4000)), ""),
+        (format!("{plumed}{}", rows(0..all, |_| 0)), ""),
+    ] {
+        let found = fit_edited(
+            folder.write("COLVAR", &text),
+            &[("\"n35.csv\"", "\"COLVAR\"\ncolumn = \"N\"")],
+        )
+        .json();
+        assert_eq!(found["barrier"], expected["barrier"], "{:.40}", text);
+        assert!(found["warnings"].to_string().contains(told), "{told}");
+    }
+}
+
+#[test]
 fn the_papers_folders_are_read_and_cumulative_histograms_are_not_summed() {
     let folder = Folder::new();
     for (target, spring) in WINDOWS {
@@ -196,6 +226,15 @@ fn the_papers_folders_are_read_and_cumulative_histograms_are_not_summed() {
             .abs()
             < 1e-6
     );
+    let with_temperature = |target: u32, temperature: &str| {
+        let path = format!("results/n{target}/run/0/args.dat");
+        folder.write(&path, folder.read(&path) + "temperature " + temperature + "\n");
+    };
+    with_temperature(35, "215.1");
+    with_temperature(52, "2.151e2");
+    fit().expect(0, &[]);
+    with_temperature(70, "225");
+    fit().expect(2, &["cannot be fitted together", "`temperature` 225"]);
     std::fs::remove_file(folder.path("results/n17/run/0/thermo.dat")).unwrap();
     fit().expect(2, &["cumulative and correlated"]);
 }

@@ -124,3 +124,23 @@ fn molecules_need_types_and_the_input_is_never_overwritten() {
         .run(&[&["order", "in.data", "--per-atom", "./in.data"], &MW[..]].concat())
         .expect(2, &["would be overwritten"]);
 }
+
+#[test]
+fn frames_that_a_restart_writes_again_count_once() {
+    let frame = |step: u32, x: f64| {
+        format!(
+            "ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n1\nITEM: BOX BOUNDS pp pp pp\n0 20\n0 20\n0 20\nITEM: ATOMS id type x y z\n1 1 {x} 1 1\n"
+        )
+    };
+    let folder = Folder::new();
+    let outputs = |frames: &[(u32, f64)]| {
+        folder.write("in.dump", frames.iter().map(|&(step, x)| frame(step, x)).collect::<String>());
+        let arguments =
+            ["order", "in.dump", "--per-atom", "out.dump", "--clusters", "out.csv", "--json"];
+        let found = folder.run(&[&arguments, &MW[..]].concat()).json();
+        (found["frames"].clone(), folder.read("out.dump"), folder.read("out.csv"))
+    };
+    let clean = outputs(&[(0, 1.0), (10, 4.0), (20, 5.0)]);
+    assert_eq!(outputs(&[(0, 1.0), (10, 2.0), (20, 3.0), (10, 4.0), (20, 5.0)]), clean);
+    assert_eq!(outputs(&[(0, 1.0), (10, 2.0), (0, 3.0), (10, 4.0)]).2, "size,count\n0,4\n");
+}

@@ -149,6 +149,12 @@ fn specimen(context: &Context, start: &Start, Probe { phase, at }: Probe) -> Res
     }
     sampling.timestep = Some(slowing * system.dynamics.timestep);
     if phase == Phase::Both {
+        if system.recipe.has_jumps && sampling.integrator != Integrator::Nve {
+            refuse!(
+                "the melting point is measured by the deck's energy, which is not the integral of its forces, so it would \
+                 belong to another model than the windows do. Give `delta_mu`, or use a smooth potential"
+            );
+        }
         // The barostats of `npt` would strain the crystal's cross-section.
         sampling.integrator = Integrator::Nve;
     }

@@ -163,7 +163,7 @@ fn describe(start: &Start, cutting: Option<Cutting>) -> Pilot {
     let (settings, dynamics) = (&start.system.settings, &start.system.dynamics);
     Pilot {
         sampling: settings.sampling.clone(),
-        description: dynamics.describe(start.particles.ids.len()),
+        description: dynamics.describe(start.particles.ids.len(), start.system.is_exact()),
         atoms: start.particles.ids.len(),
         capacity: capacity(start),
         unit_work: (settings.order.unit_volume())

@@ -92,3 +92,32 @@ fn charges_and_groups_survive_new_atoms() {
     let check = folder.check("system.configuration = 'two.xyz'; system.pressure = 'none'; order.cutoff = 5.5; order.method = 'solid-bonds'; order.min_bonds = 50").json();
     assert_eq!((number(&check["starting_energy"]), number(&check["frozen_atoms"])), (-0.25, 2.0));
 }
+
+#[test]
+fn molecules_survive_a_dump_and_other_properties_are_refused() {
+    // Rigid pairs with no bonds, some of which lie across the box.
+    let deck = format!(
+        "atom_style molecular\n{DECK}variable pair atom ceil(id/2)\nset group all mol v_pair\n\
+        group far id 5:125:5\ndelete_atoms group far mol yes\nfix 1 all rigid/nve/small molecule\n"
+    );
+    let folder = with_deck(&deck);
+    folder.plain(&format!("{deck}unfix 1\ngroup first molecule 1\ndelete_atoms group first\ndisplace_atoms all move 0.5 0 0\nrun 0\n\
+        write_dump all custom wrapped id mol type x y z modify format float %.12g\nwrite_dump all custom whole id mol type xu yu zu modify format float %.12g\n"));
+    let settings = |file: &str| {
+        format!("system.configuration = '{file}'; order.types = [1]; sampling.cycles = 5")
+    };
+    for file in ["wrapped", "whole"] {
+        folder.simulate(&format!("{file}-run"), &settings(file));
+    }
+    assert_close(
+        &folder.column("wrapped-run", "delta_h"),
+        &folder.column("whole-run", "delta_h"),
+        1e-4,
+    );
+    assert_eq!(folder.check(&settings("wrapped")).json()["rigid_bodies"], 37);
+    for (column, cause) in [("c_other", "no molecule IDs"), ("mux", "`mux`"), ("q", "has charges")]
+    {
+        folder.write("other", folder.read("wrapped").replace(" mol ", &format!(" {column} ")));
+        folder.check(&settings("other")).expect(2, &[cause]);
+    }
+}

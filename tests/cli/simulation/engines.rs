@@ -119,7 +119,7 @@ fn the_examples_run_and_their_directories_fit() {
                 if file.ends_with("campaign.toml") || file.ends_with("/VI-npt.toml") {
                     folder
                         .run(&[file, "--time-limit", "0.01"])
-                        .expect(75, &["stopped while preparing"]);
+                        .expect(75, &["in its preparing stage"]);
                 }
                 continue;
             }

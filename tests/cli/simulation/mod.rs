@@ -4,7 +4,10 @@ mod campaigns;
 mod configurations;
 mod decks;
 mod engines;
+mod ensembles;
 mod faults;
+mod grammar;
+mod identity;
 mod resuming;
 mod sampling;
 mod transitions;
@@ -100,7 +103,12 @@ impl Folder {
         let output = Finished::from(
             self.command("lmp").args(["-in", "in.plain", "-log", "none"]).output().unwrap(),
         );
-        assert_eq!(output.status, Some(0), "{}", output.stdout);
+        assert_eq!(
+            output.status,
+            Some(0),
+            "{}{deck}",
+            &output.stdout[output.stdout.find("ERROR").unwrap_or(0)..]
+        );
         output
             .stdout
             .lines()

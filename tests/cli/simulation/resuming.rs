@@ -159,6 +159,10 @@ fn another_mpis_launcher_is_named() {
             .unwrap(),
     )
     .expect(2, &["MPI mismatch", "4 ranks"]);
+    // As in an interactive shell that Slurm has started.
+    let mut alone = folder.command(PROGRAM);
+    alone.arg(folder.window("alone", "sampling.cycles = 1")).env("SLURM_STEP_NUM_TASKS", "4");
+    Finished::from(alone.output().unwrap()).expect(0, &[]);
 }
 
 #[test]
@@ -214,7 +218,7 @@ fn runs_in_format_version_1_are_read_and_resume() {
         "native/summary.json",
         folder
             .read("native/summary.json")
-            .replace("\"format_version\": 1", "\"format_version\": 99"),
+            .replace("\"format_version\": 2", "\"format_version\": 99"),
     );
     folder.run(&["status", "native"]).expect(2, &["newer vus-lammps"]);
 }

@@ -115,6 +115,17 @@ fn shake_is_kept_and_is_never_called_exact() {
             && check["constraints"] == 192
     );
     folder.check(&format!("{start}; order.types = 'unset'")).expect(2, &["`types`"]);
+    // One molecule's angle is of another type, which stays free.
+    let mixed =
+        deck.replace("angle/types 1", "angle/types 2").replace("angle_coeff 1", "angle_coeff *");
+    folder.write(
+        "in.tip4p-ice",
+        mixed.replace("fix hold", "group one molecule 1\nset group one angle 2\nfix hold"),
+    );
+    assert_eq!(
+        folder.check(&format!("{SMALL}; sampling.integrator = 'npt'; sampling.steps = 1")).json()["constraints"],
+        191
+    );
     folder
         .write("in.tip4p-ice", deck.replace("b 1 a 1", "b 1"))
         .check(&start)
@@ -135,6 +146,7 @@ fn a_configuration_fills_an_empty_deck_and_the_decks_charges_survive() {
         [id, molecule, kind, _, x, y, z, _, _, _] if id.parse::<u32>().is_ok() => {
             format!("{id} {molecule} {} 0 {x} {y} {z}\r\n", swap(kind))
         }
+        [kind, mass @ ("15.9994" | "1.008")] => format!("{} {mass}\r\n", swap(kind)),
         _ => format!("{line}\r\n"),
     };
     folder.write("bare.data", folder.read("start.data").lines().map(bare).collect::<String>());
