@@ -74,7 +74,10 @@ impl Folder {
             let rows = self.series(name).lines().skip(1).take(cycles).map(String::from).collect();
             (walker.strip_prefix(self.path("out")).unwrap().to_owned(), rows)
         };
-        walkers.filter(|walker| walker.join("summary.json").exists()).map(rows).collect()
+        let has_started = |walker: &PathBuf| {
+            ["summary.json", "series.csv"].iter().all(|name| walker.join(name).exists())
+        };
+        walkers.filter(has_started).map(rows).collect()
     }
 
     fn saved_total(&self) -> usize {

@@ -123,7 +123,11 @@ fn shake_is_kept_and_is_never_called_exact() {
         mixed.replace("fix hold", "group one molecule 1\nset group one angle 2\nfix hold"),
     );
     assert_eq!(
-        folder.check(&format!("{SMALL}; sampling.integrator = 'npt'; sampling.steps = 1")).json()["constraints"],
+        folder
+            .check(&format!(
+                "{SMALL}; sampling.integrator = 'npt'; sampling.steps = 1; order.threshold = 0.99"
+            ))
+            .json()["constraints"],
         191
     );
     folder
