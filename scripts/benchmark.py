@@ -21,10 +21,12 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from common import INPUTS, Settings, program, read_example, write_window
+from common import INPUTS, TINY, Settings, program, read_example, write_window
 
 # The window, the neighbour skins to try in plain LAMMPS, and the trajectories that it is timed over.
 MODELS = {"mw": ("n70", [0.6, 1.0, 1.4], 2), "wca": ("n185", [0.2, 0.3, 0.4], 5)}
+if TINY:
+    del MODELS["wca"]
 Timer = Callable[[], float]
 
 
@@ -38,9 +40,9 @@ def measure(command: list[str | Path], folder: Path) -> tuple[float, int]:
 
 
 def paper_window(model: str, scheme: str, **system: object) -> Settings:
-    settings = read_example(INPUTS / model / "paper" / f"{MODELS[model][0]}.toml")
+    settings = read_example(f"{model}/paper/{MODELS[model][0]}.toml")
     settings["system"].update(system)
-    settings["sampling"]["integrator"] = scheme
+    settings["sampling"].update(integrator=scheme, **({"steps": 1} if TINY else {}))
     return settings
 
 
@@ -85,7 +87,7 @@ def fastest_plain(work: Path, model: str) -> tuple[float, float, str]:
     suffixes = [[], ["-sf", "opt"]] if model == "wca" else [[]]
     return min(
         (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
-        for _, skin, suffix in itertools.product(range(3), MODELS[model][1], suffixes)
+        for _, skin, suffix in list(itertools.product(range(3), MODELS[model][1], suffixes))[: 1 if TINY else None]
     )
 
 
@@ -162,7 +164,8 @@ def nucleus_size(work: Path, rounds: int) -> None:
 
 
 def scaling(work: Path, rounds: int) -> None:
-    for model, small, large in (("mw", [2, 2, 1], [5, 4, 2]), ("wca", [1, 1, 1], [5, 2, 1])):
+    for model, small, large in (("mw", [2, 2, 1], [5, 4, 2]), ("wca", [1, 1, 1], [5, 2, 1]))[: len(MODELS)]:
+        small, large = ([1, 1, 1], [2, 1, 1]) if TINY else (small, large)
         few, many = (paper_window(model, "nve", engine="native", replicate=counts) for counts in (small, large))
         cycles = 20 if model == "mw" else 60
         large_timer = window_timer(work, many, cycles // 10)

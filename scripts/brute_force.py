@@ -1,20 +1,21 @@
 #!/usr/bin/env python3
-"""Compare a campaign's rate for mW at 201 K with the rate at which the liquid nucleates unaided.
+"""Wait for a parent phase to nucleate unaided, and print its rate, to be compared with a campaign's.
 
-Usage: scripts/brute_force.py DIRECTORY [EVENTS]
+Usage: scripts/brute_force.py water|vapour DIRECTORY EVENTS
 
-It takes one core, and resumes from what DIRECTORY holds. EVENTS defaults to 20.
+The water is mW at 201 K. The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
+It takes one core, and resumes from what DIRECTORY holds.
 """
 
 import itertools
 import json
 import math
 import statistics
+import subprocess
 import sys
 from pathlib import Path
 
-from common import INPUTS, read_example, read_series, run, write_window
-from scipy.stats import chi2
+from common import INPUTS, TINY, read_example, read_series, run, write_window
 
 TEMPERATURE = 201.0
 # In fs. Each cycle is one long trajectory, so this is plain molecular dynamics.
@@ -24,11 +25,31 @@ CYCLES_AT_A_TIME = 20
 RELAXING_CYCLES = 30
 # A nucleus of the larger size never shrinks again. It was born when it last had the smaller, near the top.
 BORN, GROWN = 40, 150
+if TINY:
+    STEPS, RELAXING_CYCLES, BORN, GROWN = 5, 0, 1, 2
+
+VAPOUR = {"temperature": 0.7, "pressure": 0.2 if TINY else 0.014}
+# Condensation is certain once the energy per particle is this far below the vapour's.
+UNAIDED = """
+include {deck}
+neighbor 2.0 bin
+neigh_modify delay 0 every 1
+timestep 0.02
+velocity all create {temperature} {seed} mom yes
+fix move all npt temp {temperature} {temperature} 1.0 iso {pressure} {pressure} 50.0
+variable volume equal vol
+variable energy equal pe
+fix volume all ave/time 100 1 100 v_volume ave running
+fix stop all halt 100 v_energy < -1.0 error continue
+thermo 100
+run 100000000 post no
+print "EVENT $(time) $(f_volume)"
+"""
 
 
 def wait_for_nucleus(work: Path, seed: int) -> tuple[float, float]:
     """The seconds of waiting, and the volume in m³."""
-    settings = read_example(INPUTS / "mw/liquid.toml")
+    settings = read_example("mw/liquid.toml")
     settings["system"]["temperature"] = TEMPERATURE
     directory = work / f"liquid-{seed}"
     while True:
@@ -46,45 +67,46 @@ def wait_for_nucleus(work: Path, seed: int) -> tuple[float, float]:
         }
         run(write_window(directory.with_suffix(".toml"), settings))
     grown = next(cycle for cycle, size in enumerate(sizes) if size >= GROWN)
-    born = max(cycle for cycle in range(grown) if sizes[cycle] <= BORN) + 1
+    born = max((cycle for cycle in range(grown) if sizes[cycle] <= BORN), default=0) + 1
     return (born - RELAXING_CYCLES) * TIMESTEP * STEPS * 1e-15, statistics.fmean(series["volume"][:born]) * 1e-30
 
 
-def spontaneous(work: Path, count: int) -> None:
-    runs = (wait_for_nucleus(work, seed) for seed in itertools.count(1))
-    events = list(itertools.islice((event for event in runs if event[0] > 0), count))
-    exposure = sum(seconds * volume for seconds, volume in events)
-    result = {
-        "temperature": TEMPERATURE,
-        "waiting_nanoseconds": [round(seconds * 1e9, 2) for seconds, _ in events],
-        "log10_rate": math.log10(count / exposure),
-        # Twice the rate times the exposure has a χ² distribution.
-        "log10_rate_interval": [math.log10(chi2.ppf(tail, 2 * count) / (2 * exposure)) for tail in (0.025, 0.975)],
-    }
-    (work / "spontaneous.json").write_text(json.dumps(result) + "\n")
+def wait_for_drop(work: Path, seed: int) -> tuple[float, float]:
+    """The time until the drop is large, and the mean volume."""
+    output = work / f"unaided-{seed}.txt"
+    if not output.exists():
+        deck = INPUTS / "condensation/in.lennard-jones"
+        script = UNAIDED.format(deck=f'"{deck}"', seed=seed, **VAPOUR)
+        command = ["lmp", "-log", "none", "-var", "density", "0.025"]
+        printed = subprocess.run(command, input=script, capture_output=True, text=True, check=True).stdout
+        output.write_text(next(line for line in printed.splitlines() if line.startswith("EVENT")))
+    _, time, volume = output.read_text().split()
+    return float(time), float(volume)
 
 
-def campaign(work: Path) -> None:
-    settings = read_example(INPUTS / "mw/campaign.toml")
-    # A small box seldom freezes while its liquid is sampled.
-    settings["system"].update(temperature=TEMPERATURE, configuration=INPUTS / "mw/start/n17-small.dump.gz")
-    # So cold a nucleus is too slow for the campaign's own end, and the comparison needs only 1 kT.
-    settings["campaign"] = {"crystal": "ice-ih", "melting_temperature": 274.6, "core_hours": 0.32}
-    if not (work / "campaign/result.json").exists():
-        run(write_window(work / "campaign.toml", settings))
+def chi_squared(freedom: int, tail: float) -> float:
+    """Its quantile, by Wilson and Hilferty's approximation."""
+    variance = 2 / (9 * freedom)
+    return freedom * (1 - variance + statistics.NormalDist().inv_cdf(tail) * math.sqrt(variance)) ** 3
 
 
 def main() -> None:
-    if len(sys.argv) not in (2, 3):
+    if len(sys.argv) != 4 or sys.argv[1] not in ("water", "vapour"):
         sys.exit(__doc__)
-    work = Path(sys.argv[1]).resolve()
+    work, count = Path(sys.argv[2]).resolve(), int(sys.argv[3])
     work.mkdir(parents=True, exist_ok=True)
-    spontaneous(work, int(sys.argv[2]) if len(sys.argv) == 3 else 20)
-    campaign(work)
-    for name in ("spontaneous.json", "campaign/result.json"):
-        result = json.loads((work / name).read_text())
-        low, high = result["log10_rate_interval"]
-        print(f"{name}: log10 J = {result['log10_rate']:.2f} ({low:.2f} to {high:.2f})")
+    if sys.argv[1] == "water":
+        runs = (wait_for_nucleus(work, seed) for seed in itertools.count(1))
+        events = list(itertools.islice((event for event in runs if event[0] > 0), count))
+    else:
+        # Every run also takes time to relax and to grow its drop. The first event measures that, and counts for nothing else.
+        (lag, _), *later = sorted(wait_for_drop(work, seed) for seed in range(1, count + 1))
+        events = [(time - lag, volume) for time, volume in later]
+    exposure = sum(time * volume for time, volume in events)
+    # Twice the rate times the exposure has a χ² distribution.
+    ends = [chi_squared(2 * len(events), tail) / (2 * exposure) for tail in (0.025, 0.975)]
+    rate = {"log10_rate": math.log10(len(events) / exposure), "log10_rate_interval": [math.log10(end) for end in ends]}
+    print(json.dumps({**rate, "waits": [time for time, _ in events]}))
 
 
 if __name__ == "__main__":

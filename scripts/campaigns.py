@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmark import fastest_plain
-from common import INPUTS, ROOT, read_example, run, write_window
+from common import ROOT, TINY, read_example, run, write_window
 
-TABLE = ROOT / "results/campaigns.csv"
+TABLE = Path("campaigns.csv") if TINY else ROOT / "results/campaigns.csv"
 COLUMNS = "case,seed,stop,barrier,error,low,high,provisional,critical_size,r_hat,cycles,core_minutes,lmp_ns"
 STEPS_IN_A_NANOSECOND = 500_000
 
@@ -54,13 +54,13 @@ def rows() -> list[dict[str, str]]:
 
 def campaign(work: Path, name: str, seed: int, core_minutes: float | None) -> Any:
     """With the default protocol, no guess, and the pilot's own sampling."""
-    settings = read_example(INPUTS / CASES[name].file)
+    settings = read_example(CASES[name].file)
     options = settings["campaign"]
     for key in ("protocol", "critical_size_guess", "kinetic_prefactor"):
         options.pop(key, None)
     options.update({"precision": 1.0, "barrier_only": True, **CASES[name].options})
-    if core_minutes:
-        options["core_hours"] = core_minutes / 60
+    if core_minutes or TINY:
+        options["core_hours"] = (core_minutes or 1e-6) / 60
     settings["sampling"] = {"seed": seed}
     return run(write_window(work / f"{name}-{seed}.toml", settings))
 
@@ -98,7 +98,7 @@ def simulate(work: Path, name: str, seeds: range) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         lmp_minutes = fastest_plain(Path(scratch), "mw")[0] * STEPS_IN_A_NANOSECOND / 60
     usual = CASES[name].usual_core_minutes
-    pauses = {"tenth": usual / 10, "third": usual / 3} if usual else {}
+    pauses = {"tenth": usual / 10, "third": usual / 3} if usual and not TINY else {}
     for seed in seeds:
         own = [row for row in rows() if (row["case"], row["seed"]) == (name, str(seed))]
         spent = float(own[-1]["core_minutes"]) if own else 0.0

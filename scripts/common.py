@@ -1,17 +1,21 @@
 """What the checking scripts share."""
 
 import csv
+import functools
 import json
 import os
-import re
 import statistics
 import subprocess
+import tempfile
 import tomllib
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 INPUTS = ROOT / "lammps-inputs"
+
+# With VUS_TINY set, every script runs in seconds, which shows only that it still works.
+TINY = "VUS_TINY" in os.environ
 
 Settings = dict[str, dict[str, Any]]
 
@@ -21,19 +25,23 @@ def program() -> str:
     return os.environ.get("VUS_LAMMPS", str(ROOT / "target/release/vus-lammps"))
 
 
-def processor() -> str:
-    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return found[1] if found else "unknown"
-
-
 def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
     return json.dumps(str(value) if isinstance(value, Path) else value)
 
 
-def read_example(path: Path) -> Settings:
-    """A shipped file's settings, ready to be written elsewhere."""
+@functools.cache
+def initialised(example: str) -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    run("init", example, folder.name)
+    return folder
+
+
+def read_example(name: str) -> Settings:
+    """The settings of a file that `init` writes, such as mw/campaign.toml, ready to be written elsewhere."""
+    example, _, rest = name.partition("/")
+    path = Path(initialised(example).name) / rest
     settings = tomllib.loads(path.read_text())
     del settings["output"]
     for key in {"deck", "configuration"} & settings["system"].keys():

@@ -8,9 +8,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import Settings, program, run, write_window
+from common import TINY, Settings, program, run, write_window
 
-KILLS = 50
+KILLS = 2 if TINY else 50
 DECK = """units lj
 lattice sc 0.75
 region box block 0 6 0 6 0 6

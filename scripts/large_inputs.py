@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmark import measure
-from common import INPUTS, ROOT, program
+from common import INPUTS, ROOT, TINY, program
 
 
 def write_dump(path: Path, copies: tuple[int, int, int]) -> int:
@@ -48,14 +48,14 @@ def report(what: str, arguments: str, work: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        for copies in ((5, 5, 2), (10, 10, 5)):
+        for copies in [(1, 1, 1)] if TINY else [(5, 5, 2), (10, 10, 5)]:
             count = write_dump(work / "large.dump", copies)
             report(
                 f"order, {count:,} particles",
                 "order large.dump --method averaged-q6 --cutoff 3.51 --threshold 0.391",
                 work,
             )
-        for rows in (10**6, 10**7):
+        for rows in [10**4] if TINY else [10**6, 10**7]:
             write_series(work, rows)
             report(f"fit, 4 series of {rows:,} rows", "fit fit.toml", work)
 

@@ -14,14 +14,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from common import INPUTS
+from common import INPUTS, TINY
 from numpy.typing import NDArray
 
 TEMPERATURE = 275.9
 THERMAL = 0.0019872067 * TEMPERATURE
 # At that temperature and zero pressure: Å³ per particle, the latent heat in kT, and the liquid's S(0).
 ICE, LIQUID, LATENT, COMPRESSIBILITY = 30.574, 29.889, 1.27 / THERMAL, 0.03
-CELLS = (7, 4, 4)
+CELLS, SETTLING = ((4, 3, 2), 20) if TINY else ((7, 4, 4), 2000)
 BASIS = [
     (x, y, z + lift)
     for x, y, z in ((0, 0, 0), (0.5, 0.5, 0), (0, 1 / 3, 0.5), (0.5, 5 / 6, 0.5))
@@ -59,7 +59,7 @@ def switch(work: Path, name: str, volume: float, model: str, slope: str, picosec
     ]
     for direction, start, time in (("down", 1, "ramp(1,0)"), ("up", 0, "ramp(0,1)")):
         lines += [
-            f"variable time equal {start}\nrun 2000\nvariable time equal {time}",
+            f"variable time equal {start}\nrun {SETTLING}\nvariable time equal {time}",
             f"fix record all ave/time 4 1 4 v_weight v_slope file {name}.{direction} format ' %.12g'",
             f"run {steps}\nunfix record",
         ]
@@ -119,7 +119,7 @@ def main() -> None:
     softened = [
         f"pair_style hybrid/scaled v_weight sw v_rest ufm 7.0\n{WATER}\n{SOFT}",
         "compute water all pair sw\ncompute soft all pair ufm",
-        "fix melt all nvt temp 600 300 200\nrun 3000\nunfix melt",
+        f"fix melt all nvt temp 600 300 200\nrun {SETTLING * 3 // 2}\nunfix melt",
     ]
     thinned = f"variable square equal v_weight^2\npair_style hybrid/scaled v_square ufm 7.0\n{SOFT}\ncompute soft all pair ufm"
     legs = [

@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from common import INPUTS, Settings, mean_and_error, read_series, run, write_window
+from common import INPUTS, TINY, Settings, mean_and_error, read_series, run, write_window
 
 # `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's. `plain_timesteps`
 # gives plain LAMMPS's step for each scheme: `nve` has no error from its step, and water at 2 fs has one.
@@ -50,6 +50,8 @@ CASES: dict[str, dict[str, Any]] = {
         "picoseconds": 400,
     },
 }
+if TINY:
+    CASES["mw"].update(nve={"steps": 2}, npt={"steps": 2}, picoseconds=0.08)
 TIMESTEP = 2.0
 Columns = dict[str, list[float]]
 
@@ -88,7 +90,7 @@ def plain(case: dict[str, Any], work: Path, timestep: float, steps: int) -> Colu
             f"{variables}{styles}read_data lammps-npt/final.data\n{deck[deck.index('pair_style') :]}"
             f"neigh_modify every 1 delay 0\ntimestep {timestep}\nvelocity all create {temperature} 1\n"
             f"fix 1 all npt temp {temperature} {temperature} {thermostat} iso {pressure} {pressure} {barostat}\n"
-            f'fix 2 all print 50 "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
+            f'fix 2 all print {2 if TINY else 50} "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
         )
         subprocess.run(["lmp", "-in", "in.plain", "-screen", "none"], cwd=work, check=True)
         (work / "plain.part").rename(result)
@@ -123,7 +125,7 @@ def main() -> None:
         mean, error = mean_and_error([math.exp(-delta) for delta in runs[engine, "nve"]["delta_h"]])
         print(f"{engine} nve: <exp(-dH)> = {mean:.4f} ± {error:.4f}")
         deviations.append(abs(mean - 1) / error)
-    sys.exit(max(deviations) > 3.5)
+    sys.exit(max(deviations) > 3.5 and not TINY)
 
 
 if __name__ == "__main__":

@@ -3,15 +3,14 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
-
-use crate::analysis::Warnings;
-use crate::analysis::trend::{Request, trend};
-use crate::bias::Bias;
-use crate::error::Result;
-use crate::formats::{Lines, Table, Trajectory, copy_atoms_and_topology, script};
-use crate::order::{BondOrder, Criterion, Method, OrderParameter};
-use crate::samples::barriers::{Barriers, TableDefaults};
-use crate::samples::{SeriesSource, bias_in, read_histogram, read_series};
+use vus_analysis::bias::Bias;
+use vus_analysis::trend::{Request, trend};
+use vus_core::error::Result;
+use vus_core::warning::Warnings;
+use vus_particles::formats::{Lines, Table, Trajectory, copy_atoms_and_topology, script};
+use vus_particles::order::{Criterion, OrderParameter};
+use vus_results::samples::barriers::{Barriers, TableDefaults};
+use vus_results::samples::{SeriesSource, bias_in, read_histogram, read_series};
 
 /// Passes `bytes` to one reader. An error is a right answer, so it is dropped.
 pub fn read(reader: &str, bytes: &[u8]) {
@@ -48,12 +47,12 @@ pub fn read(reader: &str, bytes: &[u8]) {
                     .and_then(|text| script::split(&text));
                 let _ = words.and_then(|words| script::quoted_line(&words));
             }
-            let _ = crate::forces::StillingerWeber::from_entry(&text, "W");
+            let _ = vus_md::potentials::StillingerWeber::from_entry(&text, "W");
             let _ = bias_in(&text, Path::new("input"));
         }
         // With a true checksum, so that the damage reaches the parser.
         "checkpoint" => {
-            drop(crate::store::Checkpoint::decode(&[bytes, &Sha256::digest(bytes)].concat()))
+            drop(vus_results::store::Checkpoint::decode(&[bytes, &Sha256::digest(bytes)].concat()))
         }
         _ => panic!("there is no reader {reader}"),
     }
@@ -62,13 +61,9 @@ pub fn read(reader: &str, bytes: &[u8]) {
 fn measure_frames(lines: Lines) -> Result<()> {
     let mut trajectory = Trajectory::from_lines(lines)?;
     while let Some(configuration) = trajectory.next_frame()? {
-        let criterion = Criterion {
-            method: Method::AveragedQ6,
-            cutoff: 3.5,
-            threshold: Some(0.4),
-            ..Criterion::default()
-        };
-        BondOrder::new(criterion, (0..configuration.ids.len()).collect())
+        let criterion = Criterion::default().with(Some(3.5), Some(0.4));
+        criterion
+            .bond_order((0..configuration.ids.len()).collect())
             .measure(&configuration.frame)?;
     }
     Ok(())

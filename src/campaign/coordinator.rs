@@ -2,18 +2,20 @@
 
 use std::time::{Duration, Instant};
 
+use vus_core::error::Result;
+use vus_core::progress::{self, Doing};
+use vus_results::jobs::Job;
+use vus_results::report::core_time;
+use vus_results::settings::CampaignSettings;
+use vus_results::store::state::{CampaignState, PREPARING};
+use vus_results::store::{Store, repair};
+
 use super::outcome::{self, Outcome};
-use super::stages::{self, Plan};
+use super::stages::{self, Plan, STAGES, pilot};
 use super::worker::Report;
 use super::{Ending, Instruction, Shift};
-use crate::engine::{CampaignSettings, Job, Task};
-use crate::error::Result;
-use crate::progress::{self, Doing};
-use crate::report::core_time;
+use crate::sampler::window::Control;
 use crate::schedule;
-use crate::store::campaign::{CampaignState, Stage};
-use crate::store::{Store, repair};
-use crate::window::Control;
 
 /// A shift lasts at least so many seconds and cycles, and this share of the time so far. Each
 /// costs every running job a fresh start.
@@ -49,6 +51,9 @@ impl Coordinator {
         let (mut state, mut notes) = repair::open(settings)?;
         repair::mend(&mut state, &mut notes)?;
         notes.iter().for_each(|note| log::warn!("{note}"));
+        for stage in STAGES {
+            state.core_hours.entry(stage.name.into()).or_default();
+        }
         let options = &settings.campaign;
         let usual = schedule::walkers_for(teams, options.precision).max(state.walkers);
         state.walkers = options.walkers.unwrap_or(usual);
@@ -73,23 +78,23 @@ impl Coordinator {
     fn charge(&mut self, busy: Option<f64>) {
         let seconds = std::mem::replace(&mut self.clock, Instant::now()).elapsed().as_secs_f64();
         let held = seconds * self.ranks as f64;
-        *self.state.core_hours.of(self.state.stage) += held / 3600.0;
+        *self.state.core_hours.entry(self.state.stage.clone()).or_default() += held / 3600.0;
         self.state.waiting_core_hours += (held - busy.unwrap_or(seconds)).max(0.0) / 3600.0;
     }
 
     /// The seconds until this share of `core_hours` is spent.
     fn seconds_to(&self, share: f64) -> f64 {
         let hours = self.state.settings.campaign.core_hours.map(|budget| share * budget);
-        (hours.unwrap_or(f64::INFINITY) - self.state.core_hours.total()) * 3600.0
-            / self.ranks as f64
+        (hours.unwrap_or(f64::INFINITY) - self.state.held_hours()) * 3600.0 / self.ranks as f64
     }
 
     /// Plans a round if the last is done. Returns whether there is one.
     fn plan(&mut self) -> Result<bool> {
         if stages::pause_in_budget(&self.state).is_some_and(|share| self.seconds_to(share) <= 0.0) {
-            stages::pause(&mut self.state);
+            self.state.drop_round();
+            self.state.has_paused = true;
         }
-        if self.state.round.is_empty() && self.state.stage != Stage::Preparing {
+        if self.state.round.is_empty() && self.state.stage != PREPARING {
             let started = Instant::now();
             let plan = stages::plan(&mut self.state);
             self.planning = started.elapsed();
@@ -116,10 +121,9 @@ impl Coordinator {
             return Ok(Instruction::End(Ending::Stopped));
         }
         self.doing = None;
-        self.doing =
-            (self.state.stage != Stage::Preparing).then(|| progress::doing(&self.progress));
-        let spent = self.state.core_hours.total();
-        if self.state.stage != Stage::Preparing
+        self.doing = (self.state.stage != PREPARING).then(|| progress::doing(&self.progress));
+        let spent = self.state.held_hours();
+        if self.state.stage != PREPARING
             && self.logged.is_none_or(|logged| logged.elapsed() >= LOG_INTERVAL)
         {
             log::info!("{}; {} held so far", self.progress, core_time(spent));
@@ -132,12 +136,19 @@ impl Coordinator {
             .min(self.seconds_to(stages::pause_in_budget(&self.state).unwrap_or(1.0)));
         let mut state = self.state.clone();
         let boxes = self.missing_boxes();
-        if !boxes.is_empty() {
+        let makes_boxes = !boxes.is_empty();
+        if makes_boxes {
             state.round = boxes;
         }
         let assigned = schedule::assign(&state.round, self.teams);
         let seconds_to_limit = to_limit.map(|left| left.as_secs_f64());
-        Ok(Instruction::Work(Box::new(Shift { state, assigned, seconds, seconds_to_limit })))
+        Ok(Instruction::Work(Box::new(Shift {
+            state,
+            makes_boxes,
+            assigned,
+            seconds,
+            seconds_to_limit,
+        })))
     }
 
     /// The jobs that make the boxes which the round needs and lacks.
@@ -146,15 +157,16 @@ impl Coordinator {
         sizes.sort_unstable();
         sizes.dedup();
         sizes.retain(|&atoms| !self.state.box_path(atoms).exists());
-        sizes.into_iter().map(|atoms| Job { task: Task::MakeBox, atoms, cycles: 1.0 }).collect()
+        sizes.into_iter().map(|atoms| Job::new((), atoms, 1.0)).collect()
     }
 
     /// Takes in what the teams did in a shift.
     pub fn take(&mut self, report: &Report) -> Result<()> {
         self.charge(Some(report.busy_seconds));
         self.is_cut_short = report.is_cut_short;
-        if let Some(pilot) = &report.pilot {
-            stages::prepared(&mut self.state, pilot.clone());
+        if let Some(found) = &report.pilot {
+            pilot::prepared(&mut self.state, found.clone());
+            self.state.stage = STAGES[0].name.into();
         }
         for (job, &left) in self.state.round.iter_mut().zip(&report.cycles_left) {
             job.cycles = left;

@@ -1,12 +1,12 @@
 //! `check` for a campaign: it tries the system, and forecasts the barrier's cost.
 
 use serde::Serialize;
+use vus_core::error::Result;
+use vus_results::settings::CampaignSettings;
 
 use super::stages::pilot;
-use crate::engine::{CampaignSettings, Team};
-use crate::error::Result;
 use crate::job::{self, Check};
-use crate::ranks::Ranks;
+use crate::mpi::{Ranks, Team};
 use crate::schedule::{self, Boxes};
 
 /// With no guess, the critical size is taken to lie between this and what the box has room for.
@@ -33,7 +33,8 @@ pub fn check(world: &Ranks, campaign: &CampaignSettings) -> Result<(Check, Forec
         .map_or([SMALLEST_SIZE, boxes.capacity.max(SMALLEST_SIZE)], |guess| [guess; 2]);
     // Where the windows lie does not depend on Δμ.
     let layouts = sizes.map(|size| schedule::lay_out(options.protocol, size, 1.0, &boxes));
-    let ranks = if check.engine == crate::engine::EngineChoice::Native { 1 } else { world.size() };
+    let ranks =
+        if check.engine == vus_results::settings::EngineChoice::Native { 1 } else { world.size() };
     let hours = check.seconds_per_cycle * ranks as f64 / 3600.0 / pilot.atoms as f64;
     let range @ [least, most] =
         [0, 1].map(|end| hours * schedule::total_work(&layouts[end], options.precision, None)[end]);

@@ -4,6 +4,8 @@
 //! and each of its jobs is counted in cycles. The clock only says when the teams meet to share out what is
 //! left, so the result owes nothing to the number of ranks, or to a kill.
 
+mod boxes;
+mod context;
 mod coordinator;
 mod forecast;
 mod nucleus;
@@ -12,13 +14,13 @@ mod stages;
 mod worker;
 
 use serde::{Deserialize, Serialize};
+use vus_core::error::Result;
+use vus_results::settings::CampaignSettings;
+use vus_results::store::state::CampaignState;
 
-use crate::engine::{CampaignSettings, Team};
-use crate::error::Result;
-use crate::job::Suspect;
-use crate::ranks::Ranks;
-use crate::store::campaign::CampaignState;
-use crate::window::Control;
+use crate::job::BlowUpGuard;
+use crate::mpi::{Ranks, Team};
+use crate::sampler::window::Control;
 use coordinator::Coordinator;
 pub use forecast::{Forecast, check};
 pub use outcome::Outcome;
@@ -38,6 +40,8 @@ pub enum Ending {
 struct Shift {
     /// Its round holds the jobs.
     state: CampaignState,
+    /// Whether those jobs only make the boxes that the real round lacks.
+    makes_boxes: bool,
     /// For each team, the places of its jobs there.
     assigned: Vec<Vec<usize>>,
     /// After so many seconds, jobs pause where they can.
@@ -57,13 +61,13 @@ pub fn run(
     world: &Ranks,
     settings: &CampaignSettings,
     control: &Control,
-    suspect: &Suspect,
+    guard: &BlowUpGuard,
 ) -> Result<(bool, Option<Outcome>)> {
     // A chain's last digits depend on its team's size, so ranks that are left over stay idle.
     let size = settings.campaign.ranks_per_walker.unwrap_or(1).min(world.size());
     let (teams, index) = (world.size() / size, world.rank() / size);
     let team = world.split(index)?;
-    let mut worker = Worker::new(&team, index, control, suspect);
+    let mut worker = Worker::new(&team, index, control, guard);
     let mut coordinator =
         world.is_first().then(|| Coordinator::open(settings, world.size(), teams)).transpose()?;
     loop {

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use crate::error::Result;
-use crate::formats::Trajectory;
-use crate::frame::{Vector3, add_scaled, difference};
-use crate::neighbors::pairs_within;
-use crate::order::{Census, Method, Order, OrderParameter, census};
-use crate::report::Nucleus;
-use crate::store::{FINAL_STATE, Summary, walker_directories};
-use crate::transition::Transition;
+use vus_core::error::Result;
+use vus_core::transition::Transition;
+use vus_particles::formats::Trajectory;
+use vus_particles::geometry::{Vector3, add_scaled, difference};
+use vus_particles::neighbors::pairs_within;
+use vus_particles::order::{Census, Method, Order, OrderParameter, census};
+use vus_results::report::Nucleus;
+use vus_results::store::{FINAL_STATE, Summary, walker_directories};
 
 /// Of the walkers' last states, the one whose nucleus is nearest to `size`, and its crystals.
 pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>> {
@@ -27,14 +27,16 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
         return Ok(None);
     };
     let (state, criterion) = (Trajectory::open(&path)?.last_frame()?, summary.settings.order);
-    if criterion.method == Method::Lammps {
+    if criterion.method() == Method::Lammps {
         return Ok(None);
     }
     let selection = criterion.select(&state.types, false)?;
     let labels =
         Order::new(criterion.clone(), selection.clone(), None)?.measure(&state.frame)?.labels;
     let census = match criterion.transition() {
-        Transition::Freezing => census(&state.frame.select(&selection), &labels, criterion.cutoff)?,
+        Transition::Freezing => {
+            census(&state.frame.select(&selection), &labels, criterion.reach())?
+        }
         _ => Census::new(),
     };
     let members: Vec<usize> = selection
@@ -46,7 +48,7 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
     if members.len() < 2 {
         return Ok(None);
     }
-    let pairs = pairs_within(&state.frame.select(&members), criterion.cutoff)?;
+    let pairs = pairs_within(&state.frame.select(&members), criterion.reach())?;
     // Following the bonds from one particle makes the nucleus whole across the box's faces.
     let mut positions: Vec<Option<Vector3>> = vec![None; members.len()];
     positions[0] = Some([0.0; 3]);
@@ -72,7 +74,7 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
             .map(|(at, atom)| at.unwrap_or_else(|| loose(atom)))
             .collect(),
         bonds: pairs.into_iter().map(|(i, j, _)| [i, j]).collect(),
-        cutoff: criterion.cutoff,
+        cutoff: criterion.reach(),
     };
     Ok(Some((nucleus, census)))
 }

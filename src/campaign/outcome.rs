@@ -1,20 +1,25 @@
 //! What a campaign leaves: `result.json`, the report and its figures.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::Serialize;
+use vus_analysis::{BarrierTop, Fit, Intervals, Kinetics, Material, Rate};
+use vus_core::error::Result;
+use vus_core::files::replace;
+use vus_core::warning::Warning;
+use vus_particles::order::Census;
+use vus_results::records::{AttachmentPaths, Phase};
+use vus_results::report::{self, CampaignReport, Findings, SeedingResult};
+use vus_results::samples::{Survey, campaign_runs, survey};
+use vus_results::settings::{Sampling, Settings};
+use vus_results::store::measurements::{PHASES, Phases, read_releases};
+use vus_results::store::state::{CampaignState, PREPARING, REPORT, RESULT, read_fates};
+use vus_results::store::{self, FORMAT_VERSION, Summary, walker_directories};
 
+use super::stages::STAGES;
 use super::stages::pilot::read_crystal;
 use super::{Ending, nucleus};
-use crate::analysis::{self, Fit, Intervals, Kinetics, Material, Rate, Summit};
-use crate::engine::{Phase, Released, Sampling, Settings};
-use crate::error::Result;
-use crate::order::Census;
-use crate::report::{self, Account, Findings, SeedingResult};
-use crate::samples::{Survey, campaign_runs, survey};
-use crate::store::campaign::{self, ByStage, CampaignState, REPORT, RESULT};
-use crate::store::measurements::{PHASES, Phases, read_releases};
-use crate::store::{self, FORMAT_VERSION, Summary, walker_directories};
 
 #[derive(Serialize)]
 pub struct Outcome {
@@ -38,7 +43,7 @@ pub struct Outcome {
     pub core_hours: f64,
     /// The part of those in which ranks were at work.
     pub core_hours_used: f64,
-    pub core_hours_by_stage: ByStage,
+    pub core_hours_by_stage: BTreeMap<String, f64>,
     /// The share of the ranks' time in which they ran no cycles and prepared nothing.
     pub idle_fraction: f64,
     /// Why the job ended, and how to go on.
@@ -50,7 +55,7 @@ pub struct Outcome {
 fn findings(
     state: &CampaignState,
     (survey, summary): (&Survey, &Summary),
-    released: &Released,
+    released: &AttachmentPaths,
     census: Census,
     fit: &mut Fit,
 ) -> Result<Findings> {
@@ -59,16 +64,13 @@ fn findings(
     let driving = state.driving.filter(|_| !options.gives_driving_force());
     if driving.is_some_and(|driving| driving.is_rough) {
         fit.provisional = true;
-        fit.warnings.push(
-            "`core_hours` cut the runs for Δμ short, so its error may be too small: raise it"
-                .into(),
-        );
+        fit.warnings.push(Warning::RoughDrivingForce);
     }
     let calibration = state
         .pilot
         .as_ref()
         .and_then(|pilot| pilot.order.clone())
-        .map(|(_, calibration)| calibration)
+        .map(|tried| tried.calibration)
         .unwrap_or_default();
     fit.warnings.extend(calibration.doubt());
 
@@ -83,14 +85,14 @@ fn findings(
     );
     let rate = match options.kinetic_prefactor {
         Some(given) => Rate::from_prefactor(fit, &material, given.into()),
-        None => Kinetics::of(&released.paths, &Summit::of(fit)).and_then(|kinetics| {
+        None => Kinetics::of(&released.paths, &BarrierTop::of(fit)).and_then(|kinetics| {
             Rate::from_kinetics(fit, &material, &kinetics, released.interval, &summary.units)
         }),
     };
-    fit.warnings.extend(rate.iter().flat_map(|rate| rate.warnings.clone()));
+    fit.warnings.extend(rate.iter().flat_map(|rate| rate.warnings.to_vec()));
     if rate.is_none() && !released.paths.is_empty() {
         let [grown, shrunk] = released.fates();
-        fit.warnings.push(format!("there is no rate, because the nuclei that were let go show no diffusion at the top: {grown} grew and {shrunk} shrank. If both are many or few, run for longer; if not, the top is misplaced"));
+        fit.warnings.push(Warning::NoDiffusion { grown, shrunk });
     }
     let census = if released.census.is_empty() { &census } else { &released.census };
     let counted = census.values().sum::<usize>() as f64;
@@ -128,6 +130,13 @@ fn findings(
     })
 }
 
+/// The core-hours for each purpose.
+fn costs(state: &CampaignState) -> Vec<(&'static str, f64)> {
+    let stages =
+        [(PREPARING, "to prepare")].into_iter().chain(STAGES.map(|own| (own.name, own.purpose)));
+    stages.filter_map(|(name, purpose)| Some((purpose, *state.core_hours.get(name)?))).collect()
+}
+
 impl Outcome {
     fn advise(&self, state: &CampaignState, ending: Ending) -> String {
         let next = match ending {
@@ -150,7 +159,7 @@ impl Outcome {
             }
         };
         let [held, used] = [self.core_hours, self.core_hours_used].map(report::core_time);
-        let stage = format!("{:?}", state.stage).to_lowercase();
+        let stage = &state.stage;
         format!(
             "The campaign is in its {stage} stage, with {} cycles in its windows. It has held {held}, and used {used}. {next}",
             self.cycles
@@ -164,9 +173,9 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
     let survey = survey(directory, &state.layout)?;
     let data = survey.data.as_ref().filter(|_| state.delta_mu().value > 0.0);
     let mut fit =
-        data.and_then(|data| analysis::fit(data, state.delta_mu(), Intervals::Calibrated).ok());
-    let seeding = SeedingResult::of(campaign::read_fates(directory)?, state.delta_mu().value);
-    let core_hours = state.core_hours.total();
+        data.and_then(|data| vus_analysis::fit(data, state.delta_mu(), Intervals::Calibrated).ok());
+    let seeding = SeedingResult::of(read_fates(directory)?, state.delta_mu().value);
+    let core_hours = state.held_hours();
     let idle_fraction = state.waiting_core_hours / core_hours.max(f64::MIN_POSITIVE);
     let runs = campaign_runs(directory, &state.layout);
     let parent = runs.first().and_then(|run| walker_directories(run).into_iter().next());
@@ -177,7 +186,7 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
         let (nucleus, census) = nucleus::nearest(&runs, fit.critical_size)?.unzip();
         let findings =
             findings(state, (&survey, &summary), &released, census.unwrap_or_default(), fit)?;
-        let account = Account {
+        let campaign = CampaignReport {
             settings: &state.settings,
             resolved: &Settings { sampling: state.pilot()?.sampling.clone(), ..summary.settings },
             engine: summary.engine,
@@ -185,13 +194,13 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
             seeding: seeding.as_ref(),
             findings: found.insert(findings),
             nucleus,
-            core_hours: (core_hours, state.core_hours.named()),
+            core_hours: costs(state),
             idle_fraction,
         };
-        for (name, text) in report::figure_files(fit, &account)? {
-            store::replace(&directory.join("figures").join(name), text.as_bytes())?;
+        for (name, text) in report::figure_files(fit, &campaign)? {
+            replace(&directory.join("figures").join(name), text.as_bytes())?;
         }
-        store::replace(&directory.join(REPORT), report::page(fit, Some(&account))?.as_bytes())?;
+        replace(&directory.join(REPORT), report::page(fit, Some(&campaign))?.as_bytes())?;
     }
     let has_answer = fit.is_some() || (options.seeding_only && seeding.is_some());
     let phases = directory.join(PHASES).exists().then(|| Phases::read(directory)).transpose()?;
@@ -209,8 +218,8 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
         cycles: survey.runs.iter().map(|run| run.total() as u64).sum(),
         phases_from: phases.map_or(Vec::new(), |phases| phases.sources),
         core_hours,
-        core_hours_used: core_hours - state.waiting_core_hours,
-        core_hours_by_stage: state.core_hours,
+        core_hours_used: state.used_hours(),
+        core_hours_by_stage: state.core_hours.clone(),
         idle_fraction,
         advice: String::new(),
     };
@@ -219,7 +228,7 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
         let seeds =
             outcome.seeding.iter().map(|seeding| format!("Seeding: {}.", seeding.describe()));
         let lines: Vec<String> = seeds.chain([outcome.advice.clone()]).collect();
-        store::replace(&directory.join(REPORT), report::page_without_fit(&lines).as_bytes())?;
+        replace(&directory.join(REPORT), report::page_without_fit(&lines).as_bytes())?;
     }
     if outcome.finished {
         store::write_json(&directory.join(RESULT), &outcome)?;

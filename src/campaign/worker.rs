@@ -3,24 +3,18 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::{Shift, stages};
-use crate::engine::{Task, Team};
-use crate::error::{Error, Result};
-use crate::hmc::Bench;
-use crate::job::{self, Start, Suspect};
-use crate::ranks::Ranks;
-use crate::store::Checkpoint;
-use crate::store::campaign::{CampaignState, Pilot, Stage};
-use crate::window::Control;
+use vus_core::error::{Error, Result};
+use vus_results::store::state::{PREPARING, Pilot};
 
-/// A chain that is no window is saved after so many atoms times steps: a second or so natively, and
-/// a few through LAMMPS.
-const NATIVE_STRETCH: f64 = 2e7;
-const LAMMPS_STRETCH: f64 = 3e6;
+use super::context::Context;
+use super::stages::{self, pilot};
+use super::{Shift, boxes};
+use crate::job::{BlowUpGuard, Start};
+use crate::mpi::{Ranks, Team};
+use crate::sampler::window::Control;
 
 /// What a shift has brought.
 #[derive(Default)]
@@ -49,26 +43,20 @@ pub struct Worker<'a> {
     team: &'a Ranks,
     index: usize,
     control: &'a Control<'a>,
-    suspect: &'a Suspect,
+    guard: &'a BlowUpGuard,
     /// The boxes that it has loaded, by their atoms.
     boxes: RefCell<BTreeMap<usize, Rc<Start>>>,
 }
 
-/// All that a job has to work with.
-pub struct Context<'a> {
-    pub team: &'a Ranks,
-    pub state: &'a CampaignState,
-    /// It is over at a signal or the time limit.
-    pub control: &'a Control<'a>,
-    pub suspect: &'a Suspect,
-    shift_ends: Instant,
-    boxes: &'a RefCell<BTreeMap<usize, Rc<Start>>>,
-}
-
 impl<'a> Worker<'a> {
     /// A team with an `index` past the last gets no jobs.
-    pub fn new(team: &'a Ranks, index: usize, control: &'a Control, suspect: &'a Suspect) -> Self {
-        Self { team, index, control, suspect, boxes: RefCell::default() }
+    pub fn new(
+        team: &'a Ranks,
+        index: usize,
+        control: &'a Control,
+        guard: &'a BlowUpGuard,
+    ) -> Self {
+        Self { team, index, control, guard, boxes: RefCell::default() }
     }
 
     pub fn work(&mut self, shift: &Shift) -> Result<Report> {
@@ -79,22 +67,23 @@ impl<'a> Worker<'a> {
             team: self.team,
             state,
             control: &Control { deadline, announces: false, ..*self.control },
-            suspect: self.suspect,
+            guard: self.guard,
             shift_ends: after(shift.seconds),
             boxes: &self.boxes,
         };
         let mut report = Report::default();
-        if state.stage == Stage::Preparing {
+        if state.stage == PREPARING {
             self.boxes.take();
             if self.index == 0 {
-                report.pilot = unless_interrupted(stages::prepare(&context))?;
+                report.pilot = unless_interrupted(pilot::prepare(&context))?;
                 report.is_cut_short = report.pilot.is_none();
             }
         } else {
             report.cycles_left = vec![0.0; state.round.len()];
             for &place in shift.assigned.get(self.index).into_iter().flatten() {
                 let job = &state.round[place];
-                let result = context.has_time().then(|| stages::perform(&context, job));
+                let perform = if shift.makes_boxes { boxes::make } else { stages::perform };
+                let result = context.has_time().then(|| perform(&context, job));
                 let left = result.map_or(Ok(None), unless_interrupted)?.unwrap_or(job.cycles);
                 if self.team.is_first() {
                     report.is_cut_short |= left > 0.0 && !context.is_shift_over();
@@ -102,7 +91,7 @@ impl<'a> Worker<'a> {
                 }
             }
             // Boxes are made between two shifts of the round, and their files say whether they are done.
-            if state.round.iter().any(|job| job.task == Task::MakeBox) {
+            if shift.makes_boxes {
                 report.cycles_left.clear();
             }
         }
@@ -115,43 +104,5 @@ fn unless_interrupted<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
         Err(Error::Interrupted) => Ok(None),
         result => result.map(Some),
-    }
-}
-
-impl Context<'_> {
-    pub fn directory(&self) -> &Path {
-        self.state.directory()
-    }
-
-    pub fn is_shift_over(&self) -> bool {
-        Instant::now() >= self.shift_ends
-    }
-
-    pub fn has_time(&self) -> bool {
-        self.team.decide(!self.control.is_over() && !self.is_shift_over())
-    }
-
-    /// The cycles between two saves. LAMMPS starts afresh at each, so they must not depend on the clock.
-    pub fn stretch(start: &Start, bench: &Bench) -> u64 {
-        let work = if start.native.is_ok() { NATIVE_STRETCH } else { LAMMPS_STRETCH };
-        (work / (bench.particles.ids.len() as f64 * f64::from(bench.dynamics.steps))).ceil() as u64
-    }
-
-    /// The relaxed parent phase in the box of so many `atoms`.
-    pub fn start(&self, atoms: usize) -> Result<Rc<Start>> {
-        if let Some(start) = self.boxes.borrow().get(&atoms) {
-            return Ok(start.clone());
-        }
-        let read = self.team.is_first().then(|| Checkpoint::read(&self.state.box_path(atoms)));
-        let checkpoint = job::share(self.team, read.transpose()?)?
-            .ok_or_else(|| Error::Failure("the first rank sent no box".into()))?;
-        let settings = checkpoint.header.settings.resumed_by(&self.state.settings);
-        let start = Rc::new(Start::load(self.team, &settings, Some(&checkpoint))?);
-        self.boxes.borrow_mut().insert(atoms, start.clone());
-        Ok(start)
-    }
-
-    pub fn deck_start(&self) -> Result<Rc<Start>> {
-        self.start(self.state.pilot()?.atoms)
     }
 }

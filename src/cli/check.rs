@@ -3,13 +3,14 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use vus_core::error::Result;
+use vus_results::report::core_time;
+
 use super::{Output, parallel};
 use crate::campaign::{self, Forecast};
 use crate::config::{Job, read_job};
-use crate::engine::Team;
-use crate::error::Result;
 use crate::job::{self, Check, Start};
-use crate::report::core_time;
+use crate::mpi::Team;
 
 #[derive(serde::Serialize)]
 struct Checked {
@@ -67,7 +68,10 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
         "Nucleus",
         format!(
             "{} of {} particles, with a cutoff of {} {}",
-            check.nucleus_size, check.particles, check.settings.order.cutoff, names.length
+            check.nucleus_size,
+            check.particles,
+            check.settings.order.reach(),
+            names.length
         ),
     );
     line(
@@ -104,6 +108,6 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
             ),
         );
     }
-    check.warnings.iter().for_each(|warning| line("Warning", warning.clone()));
+    check.warnings.iter().for_each(|warning| line("Warning", warning.to_string()));
     text
 }

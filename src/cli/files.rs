@@ -1,50 +1,31 @@
 //! Files that a command is asked to write.
 
-use std::io::{self, BufWriter};
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::Path;
 
-use tempfile::NamedTempFile;
+use vus_core::error::{Error, Result, refuse};
+use vus_core::files::PendingFile;
 
-use crate::error::{Error, Result, refuse};
-
-/// It takes its name only once it is whole, so a failure loses no earlier file.
-pub struct PendingFile {
-    path: PathBuf,
-    file: BufWriter<NamedTempFile>,
+/// Refuses to overwrite one of the command's `inputs`.
+pub fn open(path: &Path, inputs: &[impl AsRef<Path>]) -> Result<PendingFile> {
+    let real = path.canonicalize().ok();
+    if real.is_some() && inputs.iter().any(|input| input.as_ref().canonicalize().ok() == real) {
+        refuse!("{} is an input, and would be overwritten", path.display());
+    } else if path.exists() && !path.is_file() {
+        refuse!("cannot write {}: it is not a regular file", path.display());
+    }
+    PendingFile::create(real.as_deref().unwrap_or(path))
+        .map_err(|error| Error::Input(error.to_string()))
 }
 
-impl PendingFile {
-    pub fn new(path: &Path, inputs: &[impl AsRef<Path>]) -> Result<Self> {
-        let real = path.canonicalize().ok();
-        if real.is_some() && inputs.iter().any(|input| input.as_ref().canonicalize().ok() == real) {
-            refuse!("{} is an input, and would be overwritten", path.display());
-        }
-        let path = real.unwrap_or_else(|| path.into());
-        if path.exists() && !path.is_file() {
-            refuse!("cannot write {}: it is not a regular file", path.display());
-        }
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let file = tempfile::Builder::new()
-            .permissions(PermissionsExt::from_mode(0o666))
-            .tempfile_in(folder);
-        let file = file.map_err(|cause| {
-            Error::Input(format!("cannot write {}: {}", path.display(), cause.kind()))
-        })?;
-        Ok(Self { path, file: BufWriter::new(file) })
-    }
-
-    pub fn write(
-        &mut self,
-        write: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>,
-    ) -> Result<()> {
-        write(&mut self.file).map_err(|cause| Error::writing(&self.path, cause))
-    }
-
-    pub fn finish(self) -> Result<()> {
-        let file =
-            self.file.into_inner().map_err(|cause| Error::writing(&self.path, cause.error()))?;
-        file.persist(&self.path).map(drop).map_err(|cause| Error::writing(&self.path, cause))
-    }
+/// Does nothing unless the user has named a `path`.
+pub fn write(
+    path: Option<&Path>,
+    inputs: &[impl AsRef<Path>],
+    text: impl FnOnce() -> Result<String>,
+) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let (mut file, text) = (open(path, inputs)?, text()?);
+    file.write(|file| file.write_all(text.as_bytes()))?;
+    file.finish()
 }

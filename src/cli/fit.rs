@@ -1,15 +1,15 @@
 //! `fit`: the barrier from windows.
 
-use std::io::Write;
 use std::path::PathBuf;
 
-use super::{Output, PendingFile, positive};
-use crate::analysis::{self, Estimate, Intervals};
+use vus_analysis::{Estimate, Intervals};
+use vus_core::error::{Result, refuse};
+use vus_results::store::state::{CampaignState, is_campaign};
+use vus_results::store::{Summary, walker_directories};
+use vus_results::{report, samples};
+
+use super::{Output, choice, files, positive};
 use crate::config::read_fit;
-use crate::error::{Result, refuse};
-use crate::store::campaign::{CampaignState, is_campaign};
-use crate::store::{Summary, walker_directories};
-use crate::{report, samples};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -22,7 +22,8 @@ pub struct Arguments {
     /// In its place for bubbles: their pressure less the liquid's, in the deck's unit
     #[arg(long, value_parser = positive, allow_negative_numbers = true, conflicts_with = "delta_mu")]
     delta_p: Option<f64>,
-    #[arg(long, value_enum, default_value_t)]
+    /// `paper` gives the paper's recipe: subsampling at the 1/e time, and the likelihood region at 0.05
+    #[arg(long, value_parser = choice::<Intervals>(), default_value_t)]
     intervals: Intervals,
     /// Write a page with the barrier and the series
     #[arg(long, value_name = "OUT.html")]
@@ -54,18 +55,14 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
             }
             let files = runs
                 .iter()
-                .flat_map(|run| crate::store::RESULTS.map(|name| run.join(name)))
+                .flat_map(|run| vus_results::store::RESULTS.map(|name| run.join(name)))
                 .collect();
             let campaign = directories
                 .iter()
                 .find(|directory| is_campaign(directory))
                 .map(|directory| CampaignState::read(directory))
                 .transpose()?;
-            (
-                samples::from_directories(directories)?,
-                campaign.map(|ledger| ledger.delta_mu()),
-                files,
-            )
+            (samples::from_directories(directories)?, campaign.map(|state| state.delta_mu()), files)
         }
     };
     let given = match (arguments.delta_p, unit_work) {
@@ -83,19 +80,8 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
             "the fit needs Δμ, in kT per particle: give --delta-mu, or `delta_mu` in a fit's TOML file"
         );
     };
-    let fit = analysis::fit(&data, delta_mu, arguments.intervals)?;
-    let page = arguments
-        .report
-        .as_ref()
-        .map(|path| report::page(&fit, None).map(|page| (path, page)))
-        .transpose()?;
-    for (path, text) in page
-        .into_iter()
-        .chain(arguments.profile.as_ref().map(|path| (path, report::profile_csv(&fit))))
-    {
-        let mut file = PendingFile::new(path, &files)?;
-        file.write(|file| file.write_all(text.as_bytes()))?;
-        file.finish()?;
-    }
+    let fit = vus_analysis::fit(&data, delta_mu, arguments.intervals)?;
+    files::write(arguments.report.as_deref(), &files, || report::page(&fit, None))?;
+    files::write(arguments.profile.as_deref(), &files, || Ok(report::profile_csv(&fit)))?;
     output.print(&fit, || report::text(&fit, None)).map(|()| 0)
 }

@@ -1,13 +1,13 @@
 //! `forecast`: the error that windows would leave on an ideal barrier.
 
 use clap::value_parser;
+use vus_analysis::bias::Bias;
+use vus_analysis::{Forecast, Ideal, plan};
+use vus_core::error::Result;
+use vus_core::random::Streams;
+use vus_results::tables::{aligned, cell, headed};
 
 use super::{Output, positive};
-use crate::analysis::{Forecast, Ideal, plan};
-use crate::bias::Bias;
-use crate::error::Result;
-use crate::random::Streams;
-use crate::report::aligned;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -56,11 +56,9 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
         |&samples| ideal.forecast(&windows, samples, replicas, &mut streams.for_cycle(samples));
     let forecasts: Vec<Forecast> = arguments.samples.iter().map(forecast).collect::<Result<_>>()?;
     let text = || {
-        let number =
-            |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:.2}"));
         let row = |found: &Forecast| {
-            let errors =
-                [found.barrier_error, found.barrier_bias, found.critical_size_error].map(number);
+            let errors = [found.barrier_error, found.barrier_bias, found.critical_size_error]
+                .map(|value| cell(value, 2));
             [
                 &[found.samples.to_string()],
                 &errors[..],
@@ -75,10 +73,7 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
             "critical size's error",
             "no barrier",
         ];
-        let rows: Vec<_> = [header.map(String::from).to_vec()]
-            .into_iter()
-            .chain(forecasts.iter().map(row))
-            .collect();
+        let rows = headed(&header, forecasts.iter().map(row));
         format!(
             "An ideal barrier of {:.1} kT, in {replicas} replicas. The liquid's error comes on top.\n\n{}",
             ideal.barrier,

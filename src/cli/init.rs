@@ -2,13 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use toml::Table;
+use vus_core::error::{Error, Result, refuse};
+
 use super::Output;
-use crate::error::{Error, Result, refuse};
 
 /// Each example's name, and its files' paths and contents. `build.rs` lists them.
 const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
 
-const EXAMPLES: [(&str, &str); 9] = [
+const PAPER: &str = include_str!("../../lammps-inputs/paper.toml");
+
+const EXAMPLES: [(&str, &str); 10] = [
+    ("tutorial", "mW water, from its bare deck to a first rate in a quarter of an hour"),
     ("mw", "mW water at 215.1 K: a campaign, and its windows one by one; under an hour of CPU"),
     ("wca", "the WCA fluid at P = 12: a campaign, and its windows one by one"),
     ("tip4p-ice", "rigid TIP4P/ICE water at 230 K: a campaign, and small runs in both schemes"),
@@ -25,6 +30,38 @@ pub struct Arguments {
     example: Option<String>,
     /// Default: the example's name
     directory: Option<PathBuf>,
+}
+
+/// Adds a `part` of [`PAPER`] to `settings`, after the parts that it lists.
+fn add_part(
+    part: &Table,
+    parts: &toml::Value,
+    settings: &mut Table,
+    phrases: &mut Vec<String>,
+) -> Option<()> {
+    for name in part.get("parts").and_then(toml::Value::as_array).into_iter().flatten() {
+        add_part(parts.get(name.as_str()?)?.as_table()?, parts, settings, phrases)?;
+    }
+    phrases.extend(part.get("about").and_then(toml::Value::as_str).map(String::from));
+    for (name, keys) in part.iter().filter_map(|(name, keys)| Some((name, keys.as_table()?))) {
+        settings.entry(name).or_insert(Table::new().into()).as_table_mut()?.extend(keys.clone());
+    }
+    Some(())
+}
+
+/// The paths and texts of the paper's inputs for `example`.
+fn paper_inputs(example: &str) -> Option<Vec<(String, String)>> {
+    let table: Table = PAPER.parse().ok()?;
+    let input = |(name, file): (&String, &toml::Value)| {
+        let (mut settings, mut phrases) = (Table::new(), Vec::new());
+        add_part(file.as_table()?, &table["parts"], &mut settings, &mut phrases)?;
+        let text = format!(
+            "# {}.\n\n{settings}\n[output]\ndirectory = \"runs/{name}\"\n",
+            phrases.join(", ")
+        );
+        Some((format!("paper/{name}.toml"), text))
+    };
+    table["files"].get(example)?.as_table()?.iter().map(input).collect()
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
@@ -45,10 +82,12 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
         );
     }
     let directory = arguments.directory.unwrap_or_else(|| example.as_str().into());
+    let paper = paper_inputs(&example).unwrap_or_default();
     let files: Vec<(PathBuf, &[u8])> = FILES
         .iter()
         .filter(|file| file.0 == example)
         .map(|&(_, name, content)| (directory.join(name), content))
+        .chain(paper.iter().map(|(name, text)| (directory.join(name), text.as_bytes())))
         .collect();
     // Nothing is written unless everything can be.
     let differs = |path: &Path, content: &[u8]| {

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::progress;
+use vus_core::progress;
 
 const LONGEST_SILENCE: u64 = 8;
 

@@ -22,12 +22,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, Parser, Subcommand};
 use serde::Serialize;
-
-use crate::error::{Error, Result};
-use crate::limits;
-use files::PendingFile;
+use vus_core::error::{Error, Result};
+use vus_core::limits;
 
 /// The exit status of a run that stopped early and can resume.
 const STOPPED: u8 = 75;
@@ -76,6 +75,19 @@ enum Command {
     Rate(rate::Arguments),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
+}
+
+/// Parses one of an enum's names.
+fn choice<T>() -> impl TypedValueParser<Value = T>
+where
+    T: strum::VariantNames
+        + std::str::FromStr<Err = strum::ParseError>
+        + Clone
+        + Send
+        + Sync
+        + 'static,
+{
+    PossibleValuesParser::new(T::VARIANTS).try_map(|name| name.parse::<T>())
 }
 
 fn up_to(limit: f64, text: &str) -> Result<f64, String> {
@@ -144,8 +156,8 @@ fn report_error(error: &Error) -> u8 {
     // There is nowhere left to report a failure to write this.
     let _ = std::io::stderr().write_all(format!("error: {error}\n").as_bytes());
     match error {
-        Error::Failure(_) => 1,
-        Error::Input(_) => 2,
+        Error::Failure(_) | Error::Lammps(_) | Error::Transformed(_) => 1,
+        Error::Input(_) | Error::InDeck(_) => 2,
         Error::NoBarrier(_) => 3,
         Error::Interrupted => STOPPED,
     }
@@ -202,4 +214,22 @@ pub fn main() -> ExitCode {
         }
     };
     ExitCode::from(result.unwrap_or_else(|error| report_error(&error)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_has_every_command_with_its_flags() {
+        let page = include_str!("../../docs/reference.md");
+        for command in Arguments::command().get_subcommands() {
+            let row =
+                page.lines().find(|line| line.starts_with(&format!("| `{}", command.get_name())));
+            for flag in command.get_arguments().filter_map(clap::Arg::get_long) {
+                assert!(row.unwrap().contains(&format!("`--{flag}`")), "{command} --{flag}");
+            }
+            assert!(row.is_some(), "{command}");
+        }
+    }
 }

@@ -5,18 +5,24 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use vus_core::error::{Error, Result, refuse};
+use vus_core::files::PendingFile;
+use vus_core::transition::Transition;
+use vus_core::warning::Warning;
+use vus_particles::formats::{Configuration, Trajectory, clock, write_frame};
+use vus_particles::order::{
+    Clusters, Criterion, KeyFault, Method, Order, OrderKeys, OrderParameter,
+};
+use vus_results::tables::{aligned, counts_csv, headed};
 
-use super::{Output, PendingFile};
-use crate::error::{Error, Result, refuse};
-use crate::formats::{Configuration, Trajectory, clock, write_frame};
-use crate::order::{Clusters, Criterion, Method, Order, OrderParameter};
-use crate::transition::Transition;
+use super::{Output, choice, files};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A LAMMPS data file, a dump or an extended XYZ file, gzipped or not
     configuration: PathBuf,
-    #[arg(long)]
+    /// What marks a particle; `lammps` needs a deck, and serves only runs
+    #[arg(long, value_parser = choice::<Method>())]
     method: Method,
     /// For neighbours, in the file's unit of length
     #[arg(long)]
@@ -27,7 +33,7 @@ pub struct Arguments {
     #[arg(long)]
     min_bonds: Option<u32>,
     /// With "melting", the nucleus is the largest cluster that is not solid
-    #[arg(long)]
+    #[arg(long, value_parser = choice::<Transition>())]
     transition: Option<Transition>,
     /// The neighbours that make a particle liquid
     #[arg(long)]
@@ -71,14 +77,15 @@ struct Report {
     #[serde(flatten)]
     last: Measurement,
     frames: Vec<Measurement>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
     let Arguments { configuration: path, method, cutoff, threshold, min_bonds, types, .. } =
         arguments;
     let Arguments { transition, min_neighbors, radius, spacing, .. } = arguments;
-    let criterion = Criterion {
+    let cutoff = Some(cutoff);
+    let keys = OrderKeys {
         method,
         cutoff,
         threshold,
@@ -88,16 +95,16 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
         min_neighbors,
         radius,
         spacing,
-        ..Criterion::default()
+        ..OrderKeys::default()
     };
+    let as_flag =
+        |KeyFault { key, fault }| Error::Input(format!("--{} {fault}", key.replace('_', "-")));
+    let criterion = Criterion::try_from(keys).map_err(as_flag)?;
     if criterion.lacks_threshold() {
         refuse!("--threshold is required for this method");
     }
-    if let Some((key, fault)) = criterion.fault() {
-        refuse!("--{} {fault}", key.replace('_', "-"));
-    }
     let open = |target: &Option<PathBuf>| {
-        target.as_deref().map(|target| PendingFile::new(target, &[&path])).transpose()
+        target.as_deref().map(|target| files::open(target, &[&path])).transpose()
     };
     let (mut per_atom, counts_file) = (open(&arguments.per_atom)?, open(&arguments.clusters)?);
     let (mut measured, mut warnings) = measure(&path, &criterion, &[], &mut per_atom)?;
@@ -107,10 +114,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
     let dropped = clock::superseded(&times.unwrap_or_default(), &sums, 1);
     let repeats = dropped.iter().filter(|dropped| **dropped).count();
     if repeats > 0 {
-        warnings.push(format!(
-            "{}: {repeats} frames overlap in time with a restart, and were dropped",
-            path.display()
-        ));
+        warnings.push(Warning::Superseded { count: repeats, things: "frames" }.at(path.display()));
         measured = clock::standing(measured, &dropped);
         if per_atom.is_some() {
             per_atom = open(&arguments.per_atom)?;
@@ -123,33 +127,20 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
         *counts.entry(*size).or_default() += count;
     }
     if let Some(mut file) = counts_file {
-        file.write(|file| {
-            writeln!(file, "size,count").and_then(|()| {
-                counts.iter().try_for_each(|(size, count)| writeln!(file, "{size},{count}"))
-            })
-        })?;
+        file.write(|file| file.write_all(counts_csv(&counts).as_bytes()))?;
         file.finish()?;
     }
     let frames: Vec<Measurement> = measured.iter().map(|frame| frame.measurement).collect();
     let report = Report { last: frames.last().copied().unwrap_or_default(), frames, warnings };
     report.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    output.print(&report, || {
-        let rows = report.frames.iter().enumerate().map(|(index, frame)| {
-            let note = if frame.touches_image { "  touches its own image" } else { "" };
-            format!(
-                "{:>5} {:>13} {:>16} {:>10}{note}\n",
-                index + 1,
-                frame.nucleus_size,
-                frame.solid_particles,
-                frame.particles
-            )
-        });
-        ["frame  nucleus_size  solid_particles  particles\n".to_owned()]
-            .into_iter()
-            .chain(rows)
-            .collect()
-    })?;
-    Ok(0)
+    let row = |(index, frame): (usize, &Measurement)| {
+        let numbers = [index + 1, frame.nucleus_size, frame.solid_particles, frame.particles];
+        let note = frame.touches_image.then(|| "touches its own image".into());
+        numbers.iter().map(usize::to_string).chain(note).collect()
+    };
+    let header = ["frame", "nucleus_size", "solid_particles", "particles"];
+    let text = || aligned(&headed(&header, report.frames.iter().enumerate().map(row)));
+    output.print(&report, text).map(|()| 0)
 }
 
 /// Every frame but those to `skip`, and the warnings.
@@ -158,7 +149,7 @@ fn measure(
     criterion: &Criterion,
     skip: &[bool],
     per_atom: &mut Option<PendingFile>,
-) -> Result<(Vec<MeasuredFrame>, Vec<String>)> {
+) -> Result<(Vec<MeasuredFrame>, Vec<Warning>)> {
     let (mut trajectory, mut skip) = (Trajectory::open(path)?, skip.iter());
     let (mut frames, mut doubt, mut numbering) = (Vec::new(), None, None);
     let mut order = Order::new(criterion.clone(), Vec::new(), None)?;
@@ -186,7 +177,7 @@ fn measure(
                     &configuration,
                     &order,
                     &clusters,
-                    criterion.method,
+                    criterion.method(),
                 )
             })?;
         }
@@ -229,14 +220,12 @@ fn write_per_atom(
         column(f64::from),
         column(|label| f64::from(label == 1)),
     );
-    let name = match method {
-        Method::AveragedQ6 => "averaged_q6",
-        Method::SolidBonds => "solid_bonds",
-        Method::Neighbors | Method::Bubble => "neighbors",
-        Method::Lammps | Method::Custom => "marked",
-    };
-    let columns =
-        [(name, order.values()), ("solid", &solid), ("cluster", &cluster), ("nucleus", &nucleus)];
+    let columns = [
+        (method.column(), order.values()),
+        ("solid", &solid),
+        ("cluster", &cluster),
+        ("nucleus", &nucleus),
+    ];
     write_frame(
         file,
         configuration.timestep.unwrap_or(index),

@@ -1,9 +1,10 @@
 //! `plan`: the windows for a guess of the critical size.
 
+use vus_analysis::plan;
+use vus_core::error::Result;
+use vus_results::tables::{aligned, headed};
+
 use super::Output;
-use crate::analysis::plan;
-use crate::error::Result;
-use crate::report::aligned;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -25,7 +26,6 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
     let rows = windows
         .iter()
         .map(|window| vec![format!("{:.2}", window.target), format!("{:.6}", window.spring)]);
-    let rows: Vec<_> =
-        [vec!["target".into(), "spring/kT".into()]].into_iter().chain(rows).collect();
+    let rows = headed(&["target", "spring/kT"], rows);
     output.print(&serde_json::json!({ "windows": windows }), || aligned(&rows)).map(|()| 0)
 }

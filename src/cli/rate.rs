@@ -1,13 +1,13 @@
 //! `rate`: the tension, the barrier and the rate against temperature or pressure.
 
-use std::io::Write;
 use std::path::PathBuf;
 
-use super::{Output, PendingFile, positive};
-use crate::analysis::trend::{Request, Variable, trend};
-use crate::error::{Result, refuse};
-use crate::report;
-use crate::samples::barriers::{Barriers, TableDefaults};
+use vus_analysis::trend::{Request, Variable, trend};
+use vus_core::error::{Result, refuse};
+use vus_results::report;
+use vus_results::samples::barriers::{Barriers, TableDefaults};
+
+use super::{Output, files, positive};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -78,19 +78,8 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
         states: arguments.at.clone(),
     };
     let mut trend = trend(&barriers.points, &request)?;
-    trend.warnings.splice(..0, barriers.warnings);
-    let page = arguments
-        .report
-        .as_ref()
-        .map(|path| report::trend::page(&trend).map(|page| (path, page)))
-        .transpose()?;
-    for (path, text) in page
-        .into_iter()
-        .chain(arguments.table.as_ref().map(|path| (path, report::trend::csv(&trend))))
-    {
-        let mut file = PendingFile::new(path, &barriers.files)?;
-        file.write(|file| file.write_all(text.as_bytes()))?;
-        file.finish()?;
-    }
+    trend.warnings.extend(barriers.warnings.iter().cloned());
+    files::write(arguments.report.as_deref(), &barriers.files, || report::trend::page(&trend))?;
+    files::write(arguments.table.as_deref(), &barriers.files, || Ok(report::trend::csv(&trend)))?;
     output.print(&trend, || report::trend::text(&trend, arguments.at.is_empty())).map(|()| 0)
 }

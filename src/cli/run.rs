@@ -9,35 +9,34 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use vus_core::error::{Error, Result};
+use vus_results::report;
+use vus_results::settings::{CampaignSettings, Settings};
+use vus_results::store::Progress;
+use vus_results::store::state::REPORT;
 
 use super::{Output, STOPPED, parallel};
 use crate::campaign::{self, Outcome};
 use crate::config::{Job, read_job};
-use crate::engine::{CampaignSettings, Settings, Team};
-use crate::error::{Error, Result};
-use crate::job::{self, Suspect};
-use crate::ranks::Ranks;
-use crate::report;
-use crate::store::Progress;
-use crate::store::campaign::REPORT;
-use crate::window::{Control, Update};
+use crate::job::{self, BlowUpGuard};
+use crate::mpi::{Ranks, Team};
+use crate::sampler::window::{Control, Update};
 
 const LOG_INTERVAL: Duration = Duration::from_secs(7);
 
 pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Result<u8> {
     let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
-    let (stop, suspect) = (catch_signals()?, Suspect::default());
+    let (stop, guard) = (catch_signals()?, BlowUpGuard::default());
     let control =
         Control { stop: &stop, deadline, update: &|_| {}, last_cycle: u64::MAX, announces: true };
-    let blamed = suspect.clone();
+    let blamed = guard.clone();
     parallel::on_all_ranks(
         move |error| blamed.explain(error),
         |world| {
             let is_finished = match read_job(&file)? {
-                Job::Window(settings) => run_window(world, &settings, &control, &suspect, output)?,
+                Job::Window(settings) => run_window(world, &settings, &control, &guard, output)?,
                 Job::Campaign(settings) => {
-                    let (is_finished, outcome) =
-                        campaign::run(world, &settings, &control, &suspect)?;
+                    let (is_finished, outcome) = campaign::run(world, &settings, &control, &guard)?;
                     outcome.iter().try_for_each(|outcome| {
                         output.print(outcome, || describe(outcome, &settings))?;
                         log::info!("{}", outcome.advice);
@@ -55,12 +54,12 @@ fn run_window(
     world: &Ranks,
     settings: &Settings,
     control: &Control,
-    suspect: &Suspect,
+    guard: &BlowUpGuard,
     output: Output,
 ) -> Result<bool> {
     let display = world.is_first().then(|| Display::new(settings.sampling.cycles));
     let update = |update: &Update| display.iter().for_each(|display| display.show(update));
-    let summary = job::run(world, settings, &Control { update: &update, ..*control }, suspect)?;
+    let summary = job::run(world, settings, &Control { update: &update, ..*control }, guard)?;
     drop(display);
     let is_finished = summary.state == Progress::Finished;
     if world.is_first() {
@@ -129,7 +128,7 @@ impl Display {
     }
 
     fn show(&self, update: &Update) {
-        let (now, done) = (Instant::now(), update.tally.cycles);
+        let (now, done) = (Instant::now(), update.moves.cycles);
         let Some((since, before)) = self.first.get() else {
             self.next.set(now + Duration::from_secs(if self.bar.is_some() { 0 } else { 5 }));
             return self.first.set(Some((now, done)));
@@ -144,7 +143,7 @@ impl Display {
             "cycle {done} of {}, size {}, acceptance {:.2}, {left} left",
             self.cycles,
             update.size,
-            update.tally.acceptance()
+            update.moves.acceptance()
         );
         match &self.bar {
             Some(bar) => {

@@ -3,16 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use vus_analysis::{Fit, Intervals};
+use vus_core::error::{Result, refuse};
+use vus_core::warning::Warning;
+use vus_results::report::{self, SeedingResult};
+use vus_results::samples;
+use vus_results::settings::{ENDLESS, EngineChoice};
+use vus_results::store::state::{CampaignState, is_campaign, read_fates};
+use vus_results::store::{self, Progress};
+use vus_results::tables::{aligned, cell, headed};
 
 use super::Output;
-use crate::analysis::{self, Fit, Intervals};
-use crate::engine::{ENDLESS, EngineChoice};
-use crate::error::{Result, refuse};
-use crate::report::SeedingResult;
-use crate::schedule::{self, Standing};
-use crate::store::campaign::{CampaignState, Stage, is_campaign, read_fates};
-use crate::store::{self, Progress};
-use crate::{report, samples};
+use crate::schedule::{self, SamplingState};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -43,7 +45,7 @@ struct Window {
     r_hat: Option<f64>,
     core_hours: f64,
     hours_left: Option<f64>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 #[derive(Serialize)]
@@ -60,7 +62,7 @@ struct Status<'a> {
 #[derive(Serialize)]
 struct Campaign {
     state: Progress,
-    stage: Stage,
+    stage: String,
     seeding: Option<SeedingResult>,
     /// Held, and used.
     core_hours: f64,
@@ -81,7 +83,7 @@ fn campaign(
     let options = &mut state.settings.campaign;
     options.delta_mu = delta_mu.or(options.delta_mu);
     let survey = samples::survey(directory, &state.layout)?;
-    let review = Standing::of(state, &survey)
+    let review = SamplingState::of(state, &survey)
         .ok()
         .filter(|_| !survey.runs.is_empty())
         .map(|own| own.review());
@@ -100,10 +102,10 @@ fn campaign(
         } else {
             Progress::Stopped
         },
-        stage: state.stage,
+        stage: state.stage.clone(),
         seeding: SeedingResult::of(read_fates(directory)?, state.delta_mu().value),
-        core_hours: state.core_hours.total(),
-        core_hours_used: state.core_hours.total() - state.waiting_core_hours,
+        core_hours: state.held_hours(),
+        core_hours_used: state.used_hours(),
         core_hours_left,
         progress,
     };
@@ -115,7 +117,7 @@ fn window(directory: &Path) -> Result<Window> {
     let is_running =
         store::walker_directories(directory).iter().any(|walker| store::is_locked(walker));
     let run = samples::read_run(directory)?;
-    let (summary, described) = (&run.summaries[0], analysis::describe(&run.window()));
+    let (summary, described) = (&run.summaries[0], vus_analysis::describe(&run.window()));
     let requested = Some(summary.settings.sampling.cycles).filter(|&cycles| cycles < ENDLESS);
     let cycles = if requested.is_some() { run.cycles[0] } else { run.cycles.iter().sum() };
     let hours_a_cycle = summary.core_hours * (summary.walkers as f64 / summary.ranks as f64)
@@ -167,7 +169,7 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
     let windows: Vec<Window> = runs.iter().map(|run| window(run)).collect::<Result<_>>()?;
     let estimate = arguments.delta_mu.and_then(|delta_mu| {
         let fit = samples::from_directories(&runs)
-            .and_then(|data| analysis::fit(&data, delta_mu, Intervals::Calibrated));
+            .and_then(|data| vus_analysis::fit(&data, delta_mu, Intervals::Calibrated));
         fit.inspect_err(|error| log::warn!("there is no estimate yet: {error}")).ok()
     });
     let status = Status {
@@ -186,8 +188,7 @@ fn describe_campaign(campaign: &Campaign) -> String {
         .seeding
         .as_ref()
         .map_or(String::new(), |seeding| format!("Seeding: {}.\n", seeding.describe()));
-    let [state, stage] = [format!("{:?}", campaign.state), format!("{:?}", campaign.stage)]
-        .map(|word| word.to_lowercase());
+    let Campaign { state, stage, .. } = campaign;
     format!(
         "The campaign is {state}, in its {stage} stage. It has held {}, and used {}.\n{seeding}{windows}\n",
         report::core_time(campaign.core_hours),
@@ -206,13 +207,11 @@ fn describe(status: &Status) -> String {
         "effective",
         "R-hat",
         "hours left",
-    ]
-    .map(String::from)
-    .to_vec();
+    ];
     let rows = status.windows.iter().map(|window| {
         vec![
             window.directory.clone(),
-            format!("{:?}", window.state).to_lowercase(),
+            window.state.to_string(),
             window.cycles_requested.map_or(window.cycles.to_string(), |requested| {
                 format!("{} of {requested}", window.cycles)
             }),
@@ -220,14 +219,14 @@ fn describe(status: &Status) -> String {
             format!("{:.2}", window.acceptance),
             (window.mean_size.zip(window.mean_size_error))
                 .map_or(String::new(), |(mean, error)| format!("{mean:.1} ± {error:.1}")),
-            window.effective_samples.map_or(String::new(), |samples| format!("{samples:.0}")),
-            window.r_hat.map_or(String::new(), |r_hat| format!("{r_hat:.2}")),
-            window.hours_left.map_or(String::new(), |hours| format!("{hours:.2}")),
+            cell(window.effective_samples, 0),
+            cell(window.r_hat, 2),
+            cell(window.hours_left, 2),
         ]
     });
     let mut table = status.campaign.as_ref().map_or(String::new(), describe_campaign);
     if !status.windows.is_empty() {
-        table += &report::aligned(&[header].into_iter().chain(rows).collect::<Vec<_>>());
+        table += &aligned(&headed(&header, rows));
     }
     match &status.estimate {
         Some(fit) => format!("{table}\n{}", report::text(fit, None)),

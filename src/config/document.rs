@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
-
-use crate::error::{Error, Result};
-use crate::formats::read_text;
+use vus_core::error::{Error, Result};
+use vus_particles::formats::read_text;
 
 pub struct Document {
     path: PathBuf,

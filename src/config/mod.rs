@@ -1,16 +1,17 @@
 //! TOML files in, checked settings out.
 
-mod campaign;
+mod campaign_file;
 mod document;
-mod fit;
-mod window;
+mod fit_file;
+mod window_file;
 
 use std::path::Path;
 
-use crate::engine::{CampaignSettings, Settings};
-use crate::error::Result;
+use vus_core::error::Result;
+use vus_results::settings::{CampaignSettings, Settings};
+
 use document::Document;
-pub use fit::read_fit;
+pub use fit_file::read_fit;
 
 pub enum Job {
     Window(Box<Settings>),
@@ -26,28 +27,41 @@ pub fn read_job(path: &Path) -> Result<Job> {
         "belongs to a file for `vus-lammps fit`",
     )?;
     if file.has("campaign") {
-        campaign::read_campaign(&file).map(Box::new).map(Job::Campaign)
+        campaign_file::read_campaign(&file).map(Box::new).map(Job::Campaign)
     } else {
-        window::read_window(&file).map(Box::new).map(Job::Window)
+        window_file::read_window(&file).map(Box::new).map(Job::Window)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
+    use serde::de::DeserializeOwned;
+
     use super::*;
 
-    fn count_jobs(path: &Path) -> usize {
-        if path.is_dir() {
-            path.read_dir().unwrap().map(|entry| count_jobs(&entry.unwrap().path())).sum()
-        } else if path.extension().is_some_and(|extension| extension == "toml") {
-            read_job(path).map(|_| 1).unwrap()
-        } else {
-            0
-        }
+    /// The keys of `table`, as serde lists them when it meets one that it does not know.
+    fn known<T: DeserializeOwned>(table: &str) -> BTreeSet<String> {
+        let error = toml::from_str::<T>(&format!("{table}\nnonesuch = 1")).err().unwrap();
+        error.message().split('`').skip(3).step_by(2).map(String::from).collect()
     }
 
     #[test]
-    fn each_shipped_input_is_valid() {
-        assert!(count_jobs(&Path::new(env!("CARGO_MANIFEST_DIR")).join("lammps-inputs")) > 30);
+    fn the_reference_has_every_key_and_no_other() {
+        let page = include_str!("../../docs/reference.md");
+        let listed = |heading: &str| -> BTreeSet<String> {
+            let section =
+                page.split("\n#").find(|own| own.lines().next().unwrap().ends_with(heading));
+            let rows = section.unwrap().lines().filter_map(|line| line.strip_prefix("| `"));
+            rows.map(|row| row.split('`').next().unwrap().into()).collect()
+        };
+        for table in ["[system]", "[order]", "[bias]", "[sampling]", "[output]"] {
+            assert_eq!(listed(&format!("`{table}`")), known::<Settings>(table), "{table}");
+        }
+        assert_eq!(listed("`[campaign]`"), known::<CampaignSettings>("[campaign]"));
+        assert!(listed("`[sampling]`").is_superset(&known::<CampaignSettings>("[sampling]")));
+        assert_eq!(listed("A fit's file"), known::<fit_file::FitFile>(""));
+        assert_eq!(listed("`[[window]]`"), known::<fit_file::FitFile>("[[window]]"));
     }
 }

@@ -1,86 +1,255 @@
-//! What the sampler needs from dynamics and from its fellow ranks.
+//! A deck in, the chosen engine out. LAMMPS reads the deck, and stays the reference.
 
-mod campaign;
-mod fingerprint;
-mod jobs;
-mod layout;
-mod measurements;
-mod settings;
-mod state;
+pub mod lammps;
+mod native;
+#[cfg(test)]
+mod tests;
 
 use std::rc::Rc;
 
-use crate::error::Result;
-use crate::frame::Vector3;
-use crate::random::Random;
-pub use campaign::{CampaignOptions, CampaignSettings, ENDLESS, Filling, Pinned, Protocol};
-pub use fingerprint::Fingerprint;
-pub use jobs::{Job, Seed, Task};
-pub use layout::{Layout, Run};
-pub use measurements::{Phase, Probe, Reading, Readings, Released, StatePoint, pinning_spring};
-pub use settings::*;
-pub use state::{Particles, State, Tally};
+use vus_core::error::{Error, Result, refuse};
+use vus_md::native::NativeSystem;
+use vus_md::potentials::Evaluation;
+use vus_md::{Dynamics, Engine, Integrator, Precision};
+use vus_particles::geometry::{Cell, Frame};
+use vus_particles::order::Order;
+use vus_particles::simd::Width;
+use vus_particles::state::{Particles, State};
+use vus_results::settings::{EngineChoice, Sampling, Settings};
+use vus_results::store::Checkpoint;
 
-/// Where a trajectory ended.
-#[derive(Debug, Clone)]
-pub struct Trial {
-    pub state: State,
-    /// The change in kinetic plus potential energy.
-    pub energy_change: f64,
-    /// The kinetic temperature at the end.
-    pub temperature: f64,
+use crate::engine::lammps::{LammpsEngine, Recipe};
+use crate::mpi::Ranks;
+use crate::sampler::ChainRunner;
+
+/// A system that is ready to run. It is the same on every rank.
+#[derive(Clone)]
+pub struct System {
+    /// With nothing left to a default.
+    pub settings: Settings,
+    pub dynamics: Dynamics,
+    pub recipe: Recipe,
+    /// LAMMPS's restart file.
+    pub restart: Rc<[u8]>,
 }
 
-/// Molecular dynamics. Every call is handed its starting state, so a rejected trial leaves no trace.
-pub trait Engine {
-    /// `None` if the trajectory blew up.
-    fn trajectory(
-        &mut self,
-        start: &State,
-        velocities: &[Vector3],
-        random: &mut Random,
-    ) -> Result<Option<Trial>>;
+impl System {
+    pub fn from_deck(ranks: &Ranks, settings: &Settings) -> Result<Self> {
+        let (recipe, restart) = lammps::prepare(ranks, settings)?;
+        Ok(Self::new(settings, recipe, ranks.share_bytes(restart).into()))
+    }
 
-    /// At the end of the last trajectory, if nothing has been asked since.
-    fn velocities(&self) -> Result<Vec<Vector3>>;
+    /// Refuses if `settings` or the deck's model are no longer those that `checkpoint` was made with.
+    pub fn from_checkpoint(
+        ranks: &Ranks,
+        settings: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
+        let header = &checkpoint.header;
+        let recipe: Recipe = serde_json::from_value(header.recipe.clone()).map_err(|cause| {
+            Error::Input(format!("the checkpoint's recipe cannot be read: {cause}"))
+        })?;
+        let recipe = lammps::resume(ranks, settings, recipe, &header.settings.system)?;
+        let system = Self::new(settings, recipe, checkpoint.memory.clone());
+        let changes = system.settings.changes_since(&header.settings);
+        if !changes.is_empty() {
+            refuse!(
+                "since the checkpoint in {}, {}. Undo that, or choose another output directory",
+                settings.output.directory.display(),
+                changes.join("; ")
+            );
+        }
+        let linked = lammps::linked_version(ranks)?;
+        if linked < header.lammps_version {
+            refuse!(
+                "the checkpoint is from LAMMPS {}, and the linked LAMMPS {linked} is too old to read it. Use that build, or start a new run from final.data",
+                header.lammps_version
+            );
+        }
+        Ok(system)
+    }
 
-    /// Ignores the energy that `state` holds.
-    fn potential_energy(&mut self, state: &State) -> Result<f64>;
+    fn new(settings: &Settings, recipe: Recipe, restart: Rc<[u8]>) -> Self {
+        let mut settings = settings.clone();
+        let dynamics = settings.resolve(recipe.deck_timestep, recipe.units.clone());
+        Self { settings, dynamics, recipe, restart }
+    }
 
-    /// Whatever the engine needs, besides `state`, to go on as if it had never stopped. Only the
-    /// first rank gets the bytes.
-    fn save(&mut self, state: &State) -> Result<Rc<[u8]>>;
-}
+    pub fn is_exact(&self) -> bool {
+        self.dynamics.integrator == Integrator::Nve && !self.recipe.has_jumps
+    }
 
-/// The ranks that run one chain together. All make each call; the first decides.
-pub trait Team {
-    fn is_first(&self) -> bool;
+    pub fn set_sampling(&mut self, sampling: Sampling) {
+        self.settings.sampling = sampling;
+        self.dynamics = self.settings.resolve(self.recipe.deck_timestep, self.recipe.units.clone());
+    }
 
-    fn size(&self) -> usize;
+    pub fn lammps<'a>(&self, ranks: &'a Ranks) -> Result<LammpsEngine<'a>> {
+        LammpsEngine::open(
+            ranks,
+            &self.recipe,
+            &self.restart,
+            &self.settings.system,
+            &self.dynamics,
+        )
+    }
 
-    /// The first rank's `value`.
-    fn agree(&self, value: f64) -> f64;
+    /// The system of the atoms with `ids` alone, ready for states in a box like `cell`.
+    pub fn with_only(&self, ranks: &Ranks, ids: &[i64], cell: &Cell) -> Result<Self> {
+        let (recipe, restart) = lammps::keep_only(
+            ranks,
+            &self.recipe,
+            &self.restart,
+            &self.settings.system,
+            ids,
+            cell,
+        )?;
+        Ok(Self::new(&self.settings, recipe, ranks.share_bytes(restart).into()))
+    }
 
-    fn decide(&self, choice: bool) -> bool {
-        self.agree(f64::from(choice)) == 1.0
+    /// `native` if there is one, and otherwise LAMMPS on `team`.
+    pub fn engine<'a>(
+        &self,
+        team: &'a Ranks,
+        native: Option<&NativeSystem>,
+        dynamics: &Dynamics,
+        frame: &Frame,
+    ) -> Result<Box<dyn Engine + 'a>> {
+        Ok(match native {
+            Some(native) => native.engine(dynamics, frame, self.restart.clone()),
+            None => Box::new(LammpsEngine::open(
+                team,
+                &self.recipe,
+                &self.restart,
+                &self.settings.system,
+                dynamics,
+            )?),
+        })
+    }
+
+    pub fn order(&self, particles: &Particles) -> Result<Order> {
+        let Settings { system, order, .. } = &self.settings;
+        let formula = lammps::formula::open(&self.recipe, &self.restart, system, order)?;
+        order
+            .select(&particles.types, particles.has_bonds)
+            .and_then(|selection| Order::new(order.clone(), selection, formula))
+            .map_err(|error| error.at("[order]"))
+    }
+
+    pub fn runner<'a>(
+        &'a self,
+        team: &'a Ranks,
+        native: Option<&'a NativeSystem>,
+        particles: &'a Particles,
+        name: &str,
+        is_interrupted: &'a dyn Fn() -> bool,
+    ) -> ChainRunner<'a> {
+        ChainRunner {
+            engines: Box::new(move |dynamics, frame| self.engine(team, native, dynamics, frame)),
+            orders: Box::new(move || self.order(particles)),
+            team,
+            particles,
+            dynamics: self.dynamics.clone(),
+            breathes_along_x: false,
+            criterion: &self.settings.order,
+            seed: self.settings.sampling.seed,
+            name: name.into(),
+            is_interrupted,
+        }
+    }
+
+    /// The native engine, if it is wanted, understands the deck and agrees with LAMMPS on `state`;
+    /// or else the reason for LAMMPS.
+    pub fn choose(
+        &self,
+        ranks: &Ranks,
+        reference: &mut LammpsEngine,
+        state: &State,
+    ) -> Result<Result<NativeSystem, String>> {
+        let system = &self.settings.system;
+        if system.engine == EngineChoice::Lammps {
+            return Ok(Err("the settings say so".into()));
+        }
+        let Some(level) = system.vectors.map_or(Some(Width::best().1), Width::level) else {
+            refuse!("system.vectors names instructions that this CPU lacks");
+        };
+        let native = match native::native_model(&self.recipe, &reference.particles, &system.deck) {
+            Ok(model) => {
+                let native = NativeSystem {
+                    model,
+                    mass: reference.particles.masses[0],
+                    precision: system.precision,
+                    level,
+                };
+                let verdict = self.disagreement(&native, reference, state)?;
+                verdict.map_or(Ok(native), Err)
+            }
+            Err(reason) => Err(reason),
+        };
+        // Ranks on different CPUs must still make one choice.
+        let native = match (ranks.total(f64::from(native.is_err())) > 0.0, native) {
+            (true, Ok(_)) => Err("another rank's check against LAMMPS failed".into()),
+            (_, native) => native,
+        };
+        if let (EngineChoice::Native, Err(reason)) = (system.engine, &native) {
+            refuse!("engine = \"native\" cannot run {}, because {reason}", system.deck.display());
+        }
+        Ok(native)
+    }
+
+    /// How the native engine differs from LAMMPS on `state`, if it does.
+    pub fn disagreement(
+        &self,
+        native: &NativeSystem,
+        reference: &mut LammpsEngine,
+        state: &State,
+    ) -> Result<Option<String>> {
+        let expected = reference.evaluate(state)?;
+        for (precision, tolerance) in [(Precision::Double, 1e-8), (native.precision, 2e-4)] {
+            let found = match native.evaluate(&state.frame, precision) {
+                Ok(found) => found,
+                Err(error) => return Ok(Some(error.to_string())),
+            };
+            let differences = relative_differences(
+                &found,
+                &expected,
+                self.dynamics.thermal_energy(),
+                native.model.cutoff(),
+            );
+            if let Some((name, difference)) = ["energy", "forces", "pressure"]
+                .into_iter()
+                .zip(differences)
+                .find(|(_, difference)| difference.is_nan() || *difference > tolerance)
+            {
+                return Ok(Some(format!(
+                    "the native engine and LAMMPS differ in the {name}, by {difference:.1e} of its size"
+                )));
+            }
+        }
+        Ok(None)
     }
 }
 
-/// A team of one.
-#[cfg(test)]
-pub struct Alone;
-
-#[cfg(test)]
-impl Team for Alone {
-    fn is_first(&self) -> bool {
-        true
-    }
-
-    fn size(&self) -> usize {
-        1
-    }
-
-    fn agree(&self, value: f64) -> f64 {
-        value
-    }
+/// Of the energy, the forces and the virial. A thermal scale stands in where a size is near zero.
+fn relative_differences(
+    found: &Evaluation,
+    expected: &Evaluation,
+    thermal: f64,
+    length: f64,
+) -> [f64; 3] {
+    let compare = |found: &[f64], expected: &[f64], floor: f64| {
+        let norm = |squares: f64| (squares / expected.len() as f64).sqrt();
+        let difference = norm(found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum());
+        difference / norm(expected.iter().map(|value| value * value).sum()).max(floor)
+    };
+    let extensive = thermal * expected.forces.len() as f64;
+    [
+        compare(&[found.totals.energy], &[expected.totals.energy], extensive),
+        compare(
+            found.forces.as_flattened(),
+            expected.forces.as_flattened(),
+            10.0 * thermal / length,
+        ),
+        compare(&found.totals.virial, &expected.totals.virial, extensive),
+    ]
 }

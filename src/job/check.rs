@@ -3,14 +3,16 @@
 use std::time::Instant;
 
 use serde::Serialize;
+use vus_core::error::{Result, refuse};
+use vus_core::units::Units;
+use vus_core::warning::Warning;
+use vus_particles::geometry::{Cell, dot};
+use vus_results::records::MoveCounts;
+use vus_results::settings::{EngineChoice, Settings};
 
 use super::Start;
-use crate::engine::{EngineChoice, Settings, Tally, Team};
-use crate::error::{Result, refuse};
-use crate::frame::{Cell, dot};
-use crate::lammps::{Note, Verdict};
-use crate::ranks::Ranks;
-use crate::units::Units;
+use crate::engine::lammps::{Note, Verdict};
+use crate::mpi::{Ranks, Team};
 
 const MOST_CYCLES: u64 = 50;
 const MOST_SECONDS: f64 = 3.0;
@@ -44,7 +46,7 @@ pub struct Check {
     /// For all of `cycles`, on these ranks.
     pub hours: f64,
     pub core_hours: f64,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub units: Units,
     pub settings: Settings,
 }
@@ -56,7 +58,7 @@ impl Start {
     }
 
     /// Refuses a cutoff or a time step in the wrong unit. Returns a lesser doubt.
-    pub fn check_units(&self) -> Result<Option<String>> {
+    pub fn check_units(&self) -> Result<Option<Warning>> {
         if let Some(doubt) = self.order.cutoff_doubt() {
             refuse!("[order]: {doubt}");
         }
@@ -64,13 +66,13 @@ impl Start {
         let lightest = self.particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
         let spacing = (self.state.frame.cell.volume() / self.particles.ids.len() as f64).cbrt();
         let stride = dynamics.thermal_speed(lightest) * dynamics.timestep / spacing;
-        let unit = format!("`timestep` is in the deck's units ({})", dynamics.units.style);
+        let units = dynamics.units.style.clone();
         if stride > LONGEST_STEP {
             refuse!(
-                "{timestep} carries a particle {stride:.2} times the distance to its neighbour. {unit}"
+                "{timestep} carries a particle {stride:.2} times the distance to its neighbour. `timestep` is in the deck's units ({units})"
             );
         }
-        Ok((stride < 1e-4).then(|| format!("{timestep} is very short for this system. {unit}")))
+        Ok((stride < 1e-4).then_some(Warning::ShortTimestep { timestep, units }))
     }
 }
 
@@ -87,26 +89,26 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
     let team = if start.native.is_ok() { &alone } else { world };
     let mut engine =
         start.system.engine(team, start.native.as_ref().ok(), &dynamics, &start.state.frame)?;
-    let (state, tally) = (start.state.clone(), Tally::new(&start.particles));
+    let (state, moves) = (start.state.clone(), MoveCounts::new(&start.particles));
     let mut sampler = start.sampler(engine.as_mut(), team, 0);
-    let mut chain = sampler.start(state, tally)?;
+    let mut chain = sampler.start(state, moves)?;
     let (nucleus_size, clock, mut squares) = (chain.size(), Instant::now(), 0.0);
-    while chain.tally.cycles == 0
+    while chain.moves.cycles == 0
         || team.decide(
-            chain.tally.cycles < MOST_CYCLES && clock.elapsed().as_secs_f64() < MOST_SECONDS,
+            chain.moves.cycles < MOST_CYCLES && clock.elapsed().as_secs_f64() < MOST_SECONDS,
         )
     {
         let delta_h = sampler.cycle(&mut chain, false)?.delta_h;
         squares += if delta_h.is_finite() { delta_h * delta_h } else { 0.0 };
     }
-    let tally = chain.tally;
-    let seconds_per_cycle = clock.elapsed().as_secs_f64() / tally.cycles as f64;
-    if tally.diverged == tally.cycles {
+    let moves = chain.moves;
+    let seconds_per_cycle = clock.elapsed().as_secs_f64() / moves.cycles as f64;
+    if moves.diverged == moves.cycles {
         refuse!(
             "every trial trajectory blew up with {timestep}. Shorten `timestep`, or relax the starting configuration, as prepare = \"deck\" may"
         );
-    } else if tally.cycles >= 10 && tally.acceptance() < 0.1 {
-        warnings.push("few trajectories were accepted: shorten `timestep` or `steps`".into());
+    } else if moves.cycles >= 10 && moves.acceptance() < 0.1 {
+        warnings.push(Warning::FewAccepted);
     }
 
     let summary = start.summary(world.size());
@@ -132,9 +134,9 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
         kept: notes(Verdict::Kept),
         dropped: notes(Verdict::Dropped),
         overridden: notes(Verdict::Overridden),
-        trial_cycles: tally.cycles,
-        acceptance: tally.acceptance(),
-        delta_h_rms: (squares / (tally.cycles - tally.diverged) as f64).sqrt(),
+        trial_cycles: moves.cycles,
+        acceptance: moves.acceptance(),
+        delta_h_rms: (squares / (moves.cycles - moves.diverged) as f64).sqrt(),
         seconds_per_cycle,
         hours,
         core_hours: hours * world.size() as f64,

@@ -1,15 +1,15 @@
 //! Builds a crystal of the liquid's own molecules, and runs it as a system of its own.
 
+use vus_core::error::{Error, Result, refuse};
+use vus_particles::geometry::Frame;
+use vus_particles::lattice::{Crystal, CrystalChoice, Molecule};
+use vus_particles::state::{Particles, State};
+
 use super::Start;
-use crate::bulk;
-use crate::engine::{Particles, State, Team};
-use crate::error::{Error, Result, refuse};
-use crate::frame::Frame;
-use crate::hmc::Bench;
-use crate::lattice::{Crystal, CrystalChoice, Molecule};
-use crate::ranks::Ranks;
-use crate::seeding::Stock;
-use crate::system::System;
+use crate::engine::System;
+use crate::mpi::{Ranks, Team};
+use crate::prepare::{self, MoleculePool};
+use crate::sampler::ChainRunner;
 
 const MOST_MOLECULES: usize = 600;
 const SETTLING_CYCLES: u64 = 30;
@@ -46,7 +46,7 @@ pub fn build(
         liquid.frame.cell.volume() / molecules.len() as f64,
         most.min(start.order.selection().len()).min(molecules.len()),
     );
-    let mut random = start.bench(team, "crystal", &|| false).random("building");
+    let mut random = start.runner(team, "crystal", &|| false).random("building");
     Crystal::build(
         choice,
         (&model, &start.system.recipe.atom_types),
@@ -58,7 +58,7 @@ pub fn build(
 }
 
 /// The liquid lends its molecules, and with them their charges and bonds.
-pub struct Specimen {
+pub struct BulkSystem {
     system: System,
     pub particles: Particles,
     /// For each atom, its place in the crystal.
@@ -66,14 +66,14 @@ pub struct Specimen {
     pub state: State,
 }
 
-impl Specimen {
+impl BulkSystem {
     /// `system` is the liquid's, with the settings at which to run.
     pub fn new(start: &Start, system: &System, team: &Ranks, crystal: &Crystal) -> Result<Self> {
         let molecules = start.particles.molecules();
-        let mut stock = Stock::new(molecules.iter().map(Vec::as_slice), &start.particles);
+        let mut pool = MoleculePool::new(molecules.iter().map(Vec::as_slice), &start.particles);
         let atoms = crystal
             .molecules()
-            .map(|(types, _)| stock.take(types))
+            .map(|(types, _)| pool.take(types))
             .collect::<Result<Vec<_>>>()?
             .concat();
         let mut sites: Vec<usize> = (0..atoms.len()).collect();
@@ -101,14 +101,14 @@ impl Specimen {
         block
     }
 
-    pub fn bench<'a>(
+    pub fn runner<'a>(
         &'a self,
         start: &'a Start,
         team: &'a Ranks,
         name: &str,
         is_interrupted: &'a dyn Fn() -> bool,
-    ) -> Bench<'a> {
-        self.system.bench(team, start.native.as_ref().ok(), &self.particles, name, is_interrupted)
+    ) -> ChainRunner<'a> {
+        self.system.runner(team, start.native.as_ref().ok(), &self.particles, name, is_interrupted)
     }
 }
 
@@ -127,14 +127,14 @@ pub fn relaxed(
     is_interrupted: &dyn Fn() -> bool,
 ) -> Result<Crystal> {
     let crystal = build(start, team, choice, (MOST_MOLECULES, 1.0))?;
-    let specimen = Specimen::new(start, &start.system, team, &crystal)?;
-    let bench = specimen.bench(start, team, "crystal", is_interrupted);
-    let chain = bulk::settle(&bench, specimen.state.clone(), SETTLING_CYCLES)?;
+    let bulk_system = BulkSystem::new(start, &start.system, team, &crystal)?;
+    let runner = bulk_system.runner(start, team, "crystal", is_interrupted);
+    let chain = prepare::settle(&runner, bulk_system.state.clone(), SETTLING_CYCLES)?;
     let (solid, all) = (chain.clusters.largest(), chain.clusters.labels.len());
-    if team.decide(2 * solid < all) && !bench.criterion.lacks_threshold() {
+    if team.decide(2 * solid < all) && !runner.criterion.lacks_threshold() {
         return Err(not_solid(&format!(
             "[order] finds a cluster of only {solid} of its {all} particles"
         )));
     }
-    Ok(specimen.block_at(crystal, &chain.state))
+    Ok(bulk_system.block_at(crystal, &chain.state))
 }

@@ -1,14 +1,16 @@
 //! Blocks of the liquid and of the vapour: for the transitions that have no `crystal` to plant, and for small boxes.
 
+use vus_core::error::{Result, refuse};
+use vus_core::transition::Transition;
+use vus_md::Dynamics;
+use vus_particles::geometry::{Cell, Frame, Vector3};
+use vus_particles::lattice::Crystal;
+use vus_particles::state::{Particles, State};
+
 use super::Start;
-use super::crystal::{Specimen, model_molecule};
-use crate::bulk;
-use crate::engine::{Dynamics, Particles, State, Team};
-use crate::error::{Result, refuse};
-use crate::frame::{Cell, Frame, Vector3};
-use crate::lattice::Crystal;
-use crate::ranks::Ranks;
-use crate::transition::Transition;
+use super::crystal::{BulkSystem, model_molecule};
+use crate::mpi::{Ranks, Team};
+use crate::prepare;
 
 const MOST_MOLECULES: usize = 500;
 /// A first shell ends at about this many times the spacing of a liquid's particles.
@@ -58,11 +60,15 @@ pub fn liquid(start: &Start, team: &Ranks, is_interrupted: &dyn Fn() -> bool) ->
     let order = &start.system.settings.order;
     let block = match order.transition() {
         Transition::Melting => whole(&start.state, &start.particles)?,
-        _ => spread(start, (order.cutoff / SHELL).powi(3))?,
+        _ => spread(start, (order.reach() / SHELL).powi(3))?,
     };
-    let specimen = Specimen::new(start, &start.system, team, &block)?;
-    let bench = specimen.bench(start, team, "liquid", is_interrupted);
-    let chain = bulk::settle(&bench, bulk::melt(&bench, specimen.state.clone())?, SETTLING_CYCLES)?;
+    let bulk_system = BulkSystem::new(start, &start.system, team, &block)?;
+    let runner = bulk_system.runner(start, team, "liquid", is_interrupted);
+    let chain = prepare::settle(
+        &runner,
+        prepare::melt(&runner, bulk_system.state.clone())?,
+        SETTLING_CYCLES,
+    )?;
     let (found, all) = (chain.clusters.largest(), chain.clusters.labels.len());
     if team.decide(2 * found < all) && !order.lacks_threshold() {
         refuse!(
@@ -71,5 +77,5 @@ pub fn liquid(start: &Start, team: &Ranks, is_interrupted: &dyn Fn() -> bool) ->
             order.transition().terms().parent
         );
     }
-    Ok(specimen.block_at(block, &chain.state))
+    Ok(bulk_system.block_at(block, &chain.state))
 }

@@ -3,19 +3,23 @@
 mod check;
 pub mod crystal;
 pub mod fluid;
+mod fresh;
+mod guard;
 mod start;
-mod suspect;
 
-use crate::engine::{Engine, Settings, Team};
-use crate::error::{Error, Result, refuse};
-use crate::lammps::LammpsEngine;
-use crate::ranks::Ranks;
-use crate::store::{self, Checkpoint, FINAL_STATE, Header, Progress, Store, Summary};
-use crate::system::System;
-use crate::window::{Control, Update, Window};
+use vus_core::error::{Error, Result, refuse};
+use vus_md::Engine;
+use vus_particles::state::State;
+use vus_results::settings::Settings;
+use vus_results::store::{self, Checkpoint, FINAL_STATE, Header, Progress, Store, Summary};
+
+use crate::engine::System;
+use crate::engine::lammps::LammpsEngine;
+use crate::mpi::{Ranks, Team};
+use crate::sampler::window::{Control, Update, Window};
 pub use check::{Check, check};
+pub use guard::BlowUpGuard;
 pub use start::Start;
-pub use suspect::Suspect;
 
 /// The first rank's checkpoint, on every rank.
 pub fn share(world: &Ranks, checkpoint: Option<Checkpoint>) -> Result<Option<Checkpoint>> {
@@ -30,7 +34,7 @@ pub fn run(
     world: &Ranks,
     settings: &Settings,
     control: &Control,
-    suspect: &Suspect,
+    guard: &BlowUpGuard,
 ) -> Result<Summary> {
     let directory = &settings.output.directory;
     // A new directory is made only once the inputs have proved good.
@@ -76,14 +80,14 @@ pub fn run(
     let is_fragile = !start.survives_blow_ups;
     let update = |update: &Update| {
         if is_fragile {
-            suspect.name(directory, update.started);
+            guard.name(directory, update.started);
         }
         (control.update)(update);
     };
     let (summary, state, selection) =
         (start.summary(world.size()), start.state.clone(), start.order.selection().to_vec());
     let mut sampler = start.sampler(engine, team, walker);
-    let chain = sampler.start(state, header.tally)?;
+    let chain = sampler.start(state, header.moves)?;
     let blow_ups = team.share(&store.as_ref().map(Store::blow_ups).unwrap_or_default())?;
     let mut window = Window {
         sampler,
@@ -95,40 +99,44 @@ pub fn run(
         blow_ups,
     };
     window.run(&Control { update: &update, ..*control })?;
-    suspect.clear();
+    guard.clear();
     let (mut summary, state, cycles) =
-        (window.summary, window.chain.state, window.chain.tally.cycles);
+        (window.summary, window.chain.state, window.chain.moves.cycles);
 
     // The last check needs the memory of these buffers.
     drop(native);
     start.order = start.system.order(&start.particles)?;
-    let mut reference = reference.map_or_else(|| start.system.lammps(team), Ok)?;
-    let disagreement = start
-        .native
-        .as_ref()
-        .map_or(Ok(None), |native| start.system.disagreement(native, &mut reference, &state))?;
-    let failure = disagreement.map(|how| format!("on the last configuration, {how}. Do not use this run; rerun it with engine = \"lammps\""));
-    let data = reference.data_file(&state)?;
+    let reference = reference.map_or_else(|| start.system.lammps(team), Ok)?;
     let is_done = cycles >= settings.sampling.cycles;
-    summary.state = if failure.is_some() {
-        Progress::Failed
-    } else if is_done {
-        Progress::Finished
-    } else {
-        Progress::Stopped
-    };
-    summary.warnings.extend(failure.clone());
-    if let Some(store) = &store {
-        store.replace(FINAL_STATE, &data)?;
-        store.write_summary(&summary)?;
-    }
-    if let Some(failure) = failure {
-        return Err(Error::Failure(failure));
-    }
+    summary.state = if is_done { Progress::Finished } else { Progress::Stopped };
+    finish(&start, reference, &state, store.as_ref(), &mut summary)?;
     if world.total(f64::from(!is_done)) > 0.0 {
         summary.state = Progress::Stopped;
     }
     Ok(summary)
+}
+
+/// Checks the native engine against LAMMPS on the last `state`, and writes that state and the summary.
+fn finish(
+    start: &Start,
+    mut reference: LammpsEngine,
+    state: &State,
+    store: Option<&Store>,
+    summary: &mut Summary,
+) -> Result<()> {
+    let compare = |native| start.system.disagreement(native, &mut reference, state);
+    let disagreement = start.native.as_ref().map_or(Ok(None), compare)?;
+    let failure = disagreement.map(|how| format!("on the last configuration, {how}. Do not use this run; rerun it with engine = \"lammps\""));
+    if let Some(failure) = &failure {
+        summary.state = Progress::Failed;
+        summary.warnings.push(failure.clone());
+    }
+    let data = reference.data_file(state)?;
+    if let Some(store) = store {
+        store.replace(FINAL_STATE, &data)?;
+        store.write_summary(summary)?;
+    }
+    failure.map_or(Ok(()), |failure| Err(Error::Failure(failure)))
 }
 
 fn announce(start: &Start, header: &Header, ranks: usize) {
@@ -137,8 +145,8 @@ fn announce(start: &Start, header: &Header, ranks: usize) {
         start.system.dynamics.describe(start.particles.ids.len(), start.system.is_exact())
     );
     log::info!("engine: {}", start.engine_line(ranks));
-    if header.tally.cycles > 0 {
-        log::info!("resuming after cycle {}", header.tally.cycles);
+    if header.moves.cycles > 0 {
+        log::info!("resuming after cycle {}", header.moves.cycles);
     }
     for caution in start.cautions() {
         log::warn!("{caution}");

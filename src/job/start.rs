@@ -1,22 +1,19 @@
 //! A system with its engine chosen and its first state made.
 
-use super::crystal;
-use crate::bulk;
-use crate::engine::{
-    Engine, EngineChoice, Integrator, Particles, Prepare, Settings, State, Tally, Team,
-};
-use crate::error::{Error, Result, refuse};
-use crate::hmc::{Bench, Sampler};
-use crate::native::NativeSystem;
-use crate::order::{Criterion, Order, OrderParameter};
-use crate::random::Streams;
-use crate::ranks::Ranks;
-use crate::seeding::{self, Source};
-use crate::store::{Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, Summary};
-use crate::system::System;
-use crate::transition::{Terms, Transition};
+use vus_core::error::{Error, Result};
+use vus_core::random::Streams;
+use vus_core::warning::Warning;
+use vus_md::native::NativeSystem;
+use vus_md::{Engine, Integrator};
+use vus_particles::order::{Criterion, Order, OrderParameter};
+use vus_particles::state::{Particles, State};
+use vus_results::records::MoveCounts;
+use vus_results::settings::{EngineChoice, Settings};
+use vus_results::store::{Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, Summary};
 
-const RELAXING_CYCLES: u64 = 60;
+use crate::engine::System;
+use crate::mpi::{Ranks, Team};
+use crate::sampler::{ChainRunner, Sampler};
 
 /// It is the same on every rank.
 pub struct Start {
@@ -49,7 +46,9 @@ impl Start {
             .order
             .select(&particles.types, particles.has_bonds)
             .map_err(|error| error.at("[order]"))?;
-        system.settings.order.guess_cutoff(state.frame.cell.volume() / selection.len() as f64);
+        // Until a campaign has chosen the cutoff, it is about a first shell.
+        let spacing = (state.frame.cell.volume() / selection.len() as f64).cbrt();
+        system.settings.order.cutoff.get_or_insert(1.3 * spacing);
         let native = system.choose(world, &mut reference, &state)?;
         let (lammps_version, survives_blow_ups) =
             (reference.version(), native.is_ok() || reference.survives_blow_ups());
@@ -57,48 +56,6 @@ impl Start {
         let mut order = system.order(&particles)?;
         order.measure(&state.frame).map_err(|error| error.at("[order]"))?;
         Ok(Self { system, particles, state, native, order, lammps_version, survives_blow_ups })
-    }
-
-    /// From the deck: melted and seeded, if the settings ask for that.
-    pub fn fresh(
-        world: &Ranks,
-        settings: &Settings,
-        is_interrupted: &dyn Fn() -> bool,
-    ) -> Result<Self> {
-        let mut start = Self::load(world, settings, None)?;
-        if settings.system.prepare == Prepare::Melt {
-            start.move_to(world, |start, team| {
-                bulk::melt(&start.bench(team, "melting", is_interrupted), start.state.clone())
-            })?;
-        } else if settings.system.prepare == Prepare::Relax {
-            start.move_to(world, |start, team| {
-                let bench = start.bench(team, "relaxing", is_interrupted);
-                Ok(bulk::settle(&bench, start.state.clone(), RELAXING_CYCLES)?.state)
-            })?;
-        }
-        if let Some((largest, all)) = start.transformed_share()? {
-            let transition = settings.order.transition();
-            let (Terms { member, parent, .. }, cure) = (
-                transition.terms(),
-                if transition == Transition::Freezing {
-                    "Set `prepare` in [system] to \"melt\", or to \"deck\" if the deck's own runs melt it; or give a `configuration`"
-                } else {
-                    "Check the state point and the deck's density"
-                },
-            );
-            refuse!(
-                "the start is mostly {member}: one cluster holds {largest} of {all} particles. {cure}. If it is a {parent}, check [order]"
-            );
-        }
-        if let (Some(choice), Some(bias)) = (&settings.system.crystal, settings.bias) {
-            start.move_to(world, |start, team| {
-                let source =
-                    Source::Crystal(crystal::relaxed(start, team, choice, is_interrupted)?);
-                let bench = start.bench(team, &format!("seed of {}", bias.target), is_interrupted);
-                seeding::approach(&bench, source.seed(&bench, &start.state, bias.target)?, bias)
-            })?;
-        }
-        Ok(start)
     }
 
     /// Another `system` of this model, on this engine.
@@ -155,13 +112,13 @@ impl Start {
         Ok(())
     }
 
-    pub fn bench<'a>(
+    pub fn runner<'a>(
         &'a self,
         team: &'a Ranks,
         name: &str,
         is_interrupted: &'a dyn Fn() -> bool,
-    ) -> Bench<'a> {
-        self.system.bench(team, self.native.as_ref().ok(), &self.particles, name, is_interrupted)
+    ) -> ChainRunner<'a> {
+        self.system.runner(team, self.native.as_ref().ok(), &self.particles, name, is_interrupted)
     }
 
     /// From this, a run with `settings` starts at `state`.
@@ -179,21 +136,17 @@ impl Start {
     }
 
     /// Settings that run, but probably not as the user means.
-    pub fn cautions(&self) -> Vec<String> {
+    pub fn cautions(&self) -> Vec<Warning> {
         let dynamics = &self.system.dynamics;
-        let mut cautions: Vec<String> = self.order.cutoff_doubt().into_iter().collect();
-        if dynamics.integrator == Integrator::Npt
-            && dynamics.duration() < 0.999 * dynamics.barostat_damping
-        {
-            cautions.push("a trajectory is shorter than barostat_damping, so `npt` samples a bias wrongly: raise `steps`".into());
-        }
-        if dynamics.integrator == Integrator::Nve && !self.system.is_exact() {
-            cautions.push("the deck's energy is not the integral of its forces, as when it jumps at a cutoff. `nve` follows the energy and LAMMPS's own dynamics the forces: use a smooth potential, or `npt`".into());
-        }
-        if dynamics.stages > 1 && self.native.is_err() {
-            cautions.push("LAMMPS has no multi-stage integrator, and runs velocity Verlet: a time step chosen for `stages` may be too long".into());
-        }
-        cautions
+        let is_brief = dynamics.duration() < 0.999 * dynamics.barostat_damping;
+        let cautions = [
+            self.order.cutoff_doubt(),
+            (dynamics.integrator == Integrator::Npt && is_brief).then_some(Warning::SlowBarostat),
+            (dynamics.integrator == Integrator::Nve && !self.system.is_exact())
+                .then_some(Warning::EnergyJumps),
+            (dynamics.stages > 1 && self.native.is_err()).then_some(Warning::NoStages),
+        ];
+        cautions.into_iter().flatten().collect()
     }
 
     pub(super) fn sampler<'a>(
@@ -229,7 +182,7 @@ impl Start {
             settings: settings.clone(),
             recipe: recipe.clone(),
             lammps_version: self.lammps_version,
-            tally: Tally::new(&self.particles),
+            moves: MoveCounts::new(&self.particles),
             lengths: Lengths::default(),
             counts: Default::default(),
             touching_cycles: 0,

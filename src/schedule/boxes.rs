@@ -1,8 +1,8 @@
 //! Which box a nucleus of a given size needs. A box is known by its number of atoms.
 
-use crate::bias::{size_with, surface};
-use crate::engine::{CampaignSettings, Protocol};
-use crate::store::campaign::{Cutting, Pilot};
+use vus_analysis::bias::{size_with, surface};
+use vus_results::settings::{CampaignSettings, Protocol};
+use vus_results::store::state::{Cutting, Pilot};
 
 /// A box that is cut for a window has at least so many particles for each of its largest nucleus. With
 /// fewer, a nucleus of ice starts to touch its image.

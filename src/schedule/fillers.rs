@@ -1,9 +1,9 @@
 //! Windows that fill the gaps between the fitted ones, so that all overlap.
 
-use crate::analysis::Fit;
-use crate::bias::Bias;
-use crate::engine::Filling;
-use crate::units::rounded;
+use vus_analysis::Fit;
+use vus_analysis::bias::Bias;
+use vus_core::units::rounded;
+use vus_results::settings::Filling;
 
 /// Neighbours lie at most so many standard deviations apart.
 const SPACING: f64 = 2.2;

@@ -3,11 +3,12 @@
 //! A window is sound whatever free energy it was flattened by. So a poor guess moves no window and
 //! discards no sample: it only calls for another window, where the first ones have left a gap.
 
+use vus_analysis::WindowReport;
+use vus_analysis::bias::{Bias, Flattening, size_with, surface};
+use vus_core::units::rounded;
+use vus_results::layout::{Layout, Run};
+
 use super::Boxes;
-use crate::analysis::WindowReport;
-use crate::bias::{Bias, Flattening, size_with, surface};
-use crate::engine::{Layout, Run};
-use crate::units::rounded;
 
 /// In n^⅔. Narrower windows are hardly wider than the size's fast noise, and stick; wider ones are
 /// crossed too seldom to measure their own error.

@@ -1,9 +1,9 @@
 //! What a barrier is likely to cost, as a range, and how many walkers and ranks are worth having.
 
-use crate::analysis::Fit;
-use crate::engine::{Layout, Run};
-use crate::limits::{self, FEWEST_WALKERS};
-use crate::samples::RunProgress;
+use vus_analysis::Fit;
+use vus_core::limits::{self, FEWEST_WALKERS};
+use vus_results::layout::{Layout, Run};
+use vus_results::samples::RunProgress;
 
 /// The cycles that a flattened window of mW water or of the WCA fluid takes to be trusted, and those that
 /// leave it an error of 1 kT. A harmonic window's are for the paper's four.

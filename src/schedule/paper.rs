@@ -1,11 +1,13 @@
 //! The paper's protocol: four harmonic windows, and whatever fills the gaps between them.
 
+use vus_analysis::bias::Bias;
+use vus_analysis::{Fit, WindowReport};
+use vus_core::units::rounded;
+use vus_results::layout::{Layout, Run};
+use vus_results::samples::RunProgress;
+use vus_results::settings::Filling;
+
 use super::{Boxes, fewest_samples, fillers};
-use crate::analysis::{self, Fit, WindowReport};
-use crate::bias::Bias;
-use crate::engine::{Filling, Layout, Run};
-use crate::samples::RunProgress;
-use crate::units::rounded;
 
 /// Fillers are placed once each window has so many effective samples, and is likely to stay.
 const SETTLED_SAMPLES: f64 = 30.0;
@@ -31,7 +33,7 @@ pub fn lay_out(size: f64, delta_mu: f64, boxes: &Boxes, before: &Layout) -> Layo
     Layout {
         planned_size: size,
         parent: before.parent.clone().or(Some(Run::new(None, atoms, 0))),
-        windows: analysis::plan(size, delta_mu).into_iter().map(window).collect(),
+        windows: vus_analysis::plan(size, delta_mu).into_iter().map(window).collect(),
         changes,
         ..Layout::default()
     }

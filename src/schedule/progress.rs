@@ -1,11 +1,10 @@
 //! How far a campaign's windows have come. The log and `status` both say it in these words.
 
 use serde::Serialize;
-
-use crate::analysis::Fit;
-use crate::report::core_time;
-use crate::samples::{RunProgress, Survey};
-use crate::store::campaign::CampaignState;
+use vus_analysis::Fit;
+use vus_results::report::core_time;
+use vus_results::samples::{RunProgress, Survey};
+use vus_results::store::state::CampaignState;
 
 #[derive(Serialize)]
 pub struct Progress {

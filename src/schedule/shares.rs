@@ -1,8 +1,8 @@
 //! How many cycles each run should have in the end, how they fall to its walkers, and which team runs which.
 
-use crate::analysis::{Fit, Standard, WindowReport};
-use crate::engine::Job;
-use crate::samples::RunProgress;
+use vus_analysis::{Fit, Standard, WindowReport};
+use vus_results::jobs::Job;
+use vus_results::samples::RunProgress;
 
 /// Of all cycles: the least for the parent phase, and for the windows to share evenly.
 const PARENT_FLOOR: f64 = 0.06;

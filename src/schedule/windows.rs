@@ -3,17 +3,20 @@
 //! A campaign that stopped as soon as its error was small enough would stop on a lucky error. So it stops
 //! only after a round that the samples before it had called enough, and that round is run to its end.
 
+use vus_analysis::{Data, Estimate, Fit, Intervals, WindowReport};
+use vus_core::error::{Error, Result};
+use vus_core::limits::FEWEST_WALKERS;
+use vus_core::transition::Terms;
+use vus_results::jobs::Job;
+use vus_results::layout::{Layout, Run};
+use vus_results::samples::{RunProgress, Survey};
+use vus_results::settings::{CampaignOptions, Filling, Protocol};
+use vus_results::store::state::CampaignState;
+
 use super::flat::{self, Coverage};
 use super::{
     Boxes, SMALLEST_NUCLEUS, fewest_samples, outlook, paper, shares, too_strong, too_weak,
 };
-use crate::analysis::{self, Data, Estimate, Fit, Intervals, WindowReport};
-use crate::engine::{CampaignOptions, Filling, Job, Layout, Protocol, Run, Task};
-use crate::error::{Error, Result};
-use crate::limits::FEWEST_WALKERS;
-use crate::samples::{RunProgress, Survey};
-use crate::store::campaign::CampaignState;
-use crate::transition::Terms;
 
 /// Every walker gets this many cycles before any result is looked at.
 const FIRST_CYCLES: u64 = 600;
@@ -34,6 +37,13 @@ const PATIENCE: f64 = 3.0;
 const SURE_SAMPLES: f64 = 15.0;
 /// Past this share of touches, the box bends the barrier.
 const MOST_TOUCHING: f64 = 0.02;
+
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Task {
+    /// Runs one walker until it has so many cycles.
+    Sample { run: Run, walker: usize, cycles: u64 },
+}
 
 pub enum Advice {
     /// With whether the round is planned to be enough.
@@ -60,7 +70,7 @@ pub fn lay_out(protocol: Protocol, size: f64, delta_mu: f64, boxes: &Boxes) -> L
 }
 
 /// What a review has to go on.
-pub struct Standing<'a> {
+pub struct SamplingState<'a> {
     pub options: &'a CampaignOptions,
     pub terms: Terms,
     pub delta_mu: Estimate,
@@ -72,7 +82,7 @@ pub struct Standing<'a> {
     pub data: Option<&'a Data>,
 }
 
-impl<'a> Standing<'a> {
+impl<'a> SamplingState<'a> {
     pub fn of(state: &'a CampaignState, survey: &'a Survey) -> Result<Self> {
         Ok(Self {
             options: &state.settings.campaign,
@@ -89,7 +99,8 @@ impl<'a> Standing<'a> {
 
     /// The fit so far, if there is one, and what to do next.
     pub fn review(&self) -> Review {
-        let fit = self.data.map(|data| analysis::fit(data, self.delta_mu, Intervals::Calibrated));
+        let fit =
+            self.data.map(|data| vus_analysis::fit(data, self.delta_mu, Intervals::Calibrated));
         let is_whole = |fit: &&Fit| fit.runs().len() == self.layout.biased().count();
         let whole = fit.as_ref().and_then(|fit| fit.as_ref().ok()).filter(is_whole);
         let wanted =
@@ -124,7 +135,7 @@ impl<'a> Standing<'a> {
         let job = |walker: usize, own: &RunProgress, cycles: u64| {
             let missing = cycles.checked_sub(own.cycles.get(&walker).copied().unwrap_or(0))?;
             let task = Task::Sample { run: own.run.clone(), walker, cycles };
-            (missing > 0).then_some(Job { task, atoms: own.run.atoms, cycles: missing as f64 })
+            (missing > 0).then(|| Job::new(task, own.run.atoms, missing as f64))
         };
         // In this order, a round that is cut short has served every run alike.
         let of_walker = |walker| {
@@ -144,7 +155,7 @@ impl<'a> Standing<'a> {
 
     fn without_fit(&self, data: &Data, error: &Error) -> Result<Advice> {
         let reports: Vec<_> =
-            data.windows.iter().chain(&data.fillers).map(analysis::describe).collect();
+            data.windows.iter().chain(&data.fillers).map(vus_analysis::describe).collect();
         let biased = self.runs.iter().filter(|own| own.run.bias.is_some());
         let least = biased.map(RunProgress::total).fold(f64::INFINITY, f64::min);
         if let Some((layout, reason)) = self.rearranged(&reports, None) {
@@ -203,7 +214,8 @@ impl<'a> Standing<'a> {
         let parent = self.data?.unbiased.as_ref()?;
         if self.layout.is_flattened() {
             let top = fit.map(|fit| (fit.critical_size, fit.critical_size_range));
-            let coverage = Coverage { parent: &analysis::describe(parent), windows: reports, top };
+            let coverage =
+                Coverage { parent: &vus_analysis::describe(parent), windows: reports, top };
             return coverage.mended(self.layout, &self.boxes);
         }
         let stiffened = paper::stiffened(self.layout, reports, self.runs, self.terms.parent);

@@ -1,6 +1,5 @@
 //! The program, tested as its users run it.
 
-mod architecture;
 mod bad_input;
 mod common;
 mod fit;

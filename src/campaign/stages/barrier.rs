@@ -3,21 +3,26 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Plan, seeds};
-use crate::bias::{Bias, size_with, surface};
-use crate::campaign::worker::Context;
-use crate::engine::{Layout, Run, Settings, State, Team};
-use crate::error::{Error, Result};
-use crate::hmc::Bench;
+use vus_analysis::bias::{Bias, size_with, surface};
+use vus_core::error::{Error, Result};
+use vus_core::transition::Terms;
+use vus_particles::state::State;
+use vus_results::jobs::Job;
+use vus_results::layout::Run;
+use vus_results::samples::survey;
+use vus_results::settings::Settings;
+use vus_results::store::repair::FIRST_CLOSED_WALKER;
+use vus_results::store::state::{CampaignState, SAMPLING};
+use vus_results::store::{self, Store, walker_directory, walker_indices};
+
+use super::{Plan, Stage};
+use crate::campaign::context::Context;
 use crate::job::{self, Start};
-use crate::samples::survey;
-use crate::schedule::{Advice, Progress, Standing, too_strong};
-use crate::seeding;
-use crate::store::campaign::CampaignState;
-use crate::store::repair::FIRST_CLOSED_WALKER;
-use crate::store::{self, Store, walker_directory, walker_indices};
-use crate::transition::Terms;
-use crate::window::{Control, TRANSFORMED, Update};
+use crate::mpi::Team;
+use crate::prepare;
+use crate::sampler::ChainRunner;
+use crate::sampler::window::{Control, Update};
+use crate::schedule::{Advice, Progress, SamplingState, Task, too_strong};
 
 /// Walkers start so many of their window's widths from its target, by turns below and above.
 const START_OFFSET: f64 = 1.2;
@@ -26,27 +31,18 @@ const SMALLEST_SEED: f64 = 6.0;
 /// Of the particles, unless the target is larger still.
 const LARGEST_SHARE: f64 = 0.08;
 
-pub fn announce(layout: &Layout) {
-    let mut runs: Vec<&Run> = layout.biased().collect();
-    runs.sort_by(|a, b| a.target().total_cmp(&b.target()));
-    let list = |value: fn(&Run) -> String| {
-        runs.iter().map(|run| value(run)).collect::<Vec<_>>().join(", ")
-    };
-    let (targets, atoms) =
-        (list(|run| run.target().to_string()), list(|run| run.atoms.to_string()));
-    log::info!("windows at sizes {targets}, in boxes of {atoms} atoms");
-}
+pub const STAGE: Stage = Stage { name: SAMPLING, purpose: "for the windows", plan, perform };
 
-pub fn plan(state: &mut CampaignState) -> Result<Plan> {
+fn plan(state: &mut CampaignState) -> Result<Plan> {
     loop {
         let survey = survey(state.directory(), &state.layout)?;
-        let review = Standing::of(state, &survey)?.review();
+        let review = SamplingState::of(state, &survey)?.review();
         let progress =
             Progress::of(state, &survey, review.fit.as_ref(), review.work_left).describe();
         match review.advice? {
             Advice::Rearrange(layout, reason) => {
                 log::info!("{reason}");
-                announce(&layout);
+                log::info!("{}", layout.describe());
                 state.layout = layout;
             }
             Advice::Sample(jobs, is_last) => {
@@ -62,22 +58,22 @@ pub fn plan(state: &mut CampaignState) -> Result<Plan> {
 fn first_state(
     context: &Context,
     start: &Start,
-    bench: &Bench,
+    runner: &ChainRunner,
     bias: Bias,
     walker: usize,
 ) -> Result<State> {
     let side = if walker.is_multiple_of(2) { -1.0 } else { 1.0 };
     let size = size_with(surface(bias.target) + side * START_OFFSET * bias.width());
-    let size = size.min(bias.target.max(LARGEST_SHARE * bench.selection()?.len() as f64));
+    let size = size.min(bias.target.max(LARGEST_SHARE * runner.selection()?.len() as f64));
     let state = if size < SMALLEST_SEED {
         start.state.clone()
     } else {
-        seeds::plant(context, start, bench, size)?
+        context.plant(start, runner, size)?
     };
     match bias.flatten {
-        None => seeding::approach(bench, state, bias),
+        None => prepare::approach(runner, state, bias),
         Some(_) if size < SMALLEST_SEED => Ok(state),
-        Some(_) => seeding::approach(bench, state, seeding::holding(size)),
+        Some(_) => prepare::approach(runner, state, prepare::holding(size)),
     }
 }
 
@@ -94,9 +90,9 @@ fn start_walker(context: &Context, run: &Run, walker: usize, directory: &Path) -
     settings.sampling.seed = settings.sampling.seed.wrapping_add(offset);
     settings.output.directory = directory.into();
     let is_over = || context.control.is_over();
-    let bench = start.bench(team, &format!("{}, walker {offset}", run.name), &is_over);
+    let runner = start.runner(team, &format!("{}, walker {offset}", run.name), &is_over);
     let state = match run.bias {
-        Some(bias) => first_state(context, &start, &bench, bias, walker)?,
+        Some(bias) => first_state(context, &start, &runner, bias, walker)?,
         None => start.state.clone(),
     };
     if team.is_first() {
@@ -105,8 +101,8 @@ fn start_walker(context: &Context, run: &Run, walker: usize, directory: &Path) -
     Ok(settings)
 }
 
-/// Returns the cycles that are left.
-pub fn sample(context: &Context, run: &Run, walker: usize, cycles: u64) -> Result<f64> {
+fn perform(context: &Context, job: &Job) -> Result<f64> {
+    let Task::Sample { ref run, walker, cycles } = job.task()?;
     let path = context.directory().join(&run.name);
     let directory = walker_directory(&path, walker);
     let stored: Option<Settings> = (context.team)
@@ -123,9 +119,9 @@ pub fn sample(context: &Context, run: &Run, walker: usize, cycles: u64) -> Resul
         stop.store(is_signalled || context.is_shift_over(), Ordering::Relaxed);
     };
     let control = Control { stop: &stop, update: &update, last_cycle: cycles, ..*context.control };
-    match job::run(context.team, &settings, &control, context.suspect) {
+    match job::run(context.team, &settings, &control, context.guard) {
         Ok(summary) => Ok(context.team.agree(cycles.saturating_sub(summary.cycles) as f64)),
-        Err(Error::Failure(message)) if message.contains(TRANSFORMED) => {
+        Err(Error::Transformed(_)) => {
             let terms @ Terms { parent, changed, changing, .. } = context.state.terms();
             let evidence = match run.bias {
                 None => format!("the {parent} {changed} unaided"),
@@ -135,7 +131,6 @@ pub fn sample(context: &Context, run: &Run, walker: usize, cycles: u64) -> Resul
             };
             Err(too_strong(terms, &evidence))
         }
-        Err(error) if error.to_string().starts_with("LAMMPS") => Err(error),
         Err(error) => Err(error.at(path.display())),
     }
 }

@@ -2,13 +2,13 @@
 
 use rand::RngExt;
 use rand_distr::{Poisson, StandardNormal};
+use vus_analysis::bias::Flattening;
+use vus_analysis::synthetic::{BARRIER, G0, Mode, SHAPE, drawn};
+use vus_analysis::{Count, CountSeries, Data, Intervals, ParentData, Sizes, WindowData};
+use vus_core::random::Random;
+use vus_core::testing::random;
 
 use super::*;
-use crate::analysis::synthetic::{BARRIER, G0, Mode, SHAPE, drawn};
-use crate::analysis::{self, Count, CountSeries, Data, Intervals, ParentData, Sizes, WindowData};
-use crate::bias::Flattening;
-use crate::random::Random;
-use crate::testing::random;
 
 const PARTICLES: f64 = 2000.0;
 
@@ -58,7 +58,7 @@ fn data(random: &mut Random) -> Data {
             .extend([Count { frame, size: 0, count: PARTICLES - solid }].into_iter().chain(counts));
     }
     Data {
-        windows: analysis::plan(70.0, SHAPE.driving_force)
+        windows: vus_analysis::plan(70.0, SHAPE.driving_force)
             .into_iter()
             .map(|bias| window(bias, random))
             .collect(),
@@ -71,7 +71,7 @@ fn data(random: &mut Random) -> Data {
 #[test]
 fn a_bridge_removes_the_gaps_error_and_full_windows_give_the_barrier_with_no_model() {
     let fit =
-        |data: &Data| analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
+        |data: &Data| vus_analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
     let (mut plain_excess, mut squares, replicas) = (0.0, [0.0; 2], 40.0);
     for seed in 0..replicas as u64 {
         let mut random = random(seed);
@@ -107,7 +107,7 @@ fn flattened_windows_in_larger_boxes_than_the_liquids_give_the_exact_barrier() {
             .map(|target| in_box(Bias::flattened(target, 2.0, flatten), 8.0, &mut random))
             .into();
         data.fillers.push(data.windows.remove(0));
-        let fit = analysis::fit(&data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
+        let fit = vus_analysis::fit(&data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
         (fit.barrier.unwrap() - BARRIER) / fit.barrier_error.unwrap()
     };
     let misses: Vec<f64> = (0..40).map(miss).collect();
@@ -122,8 +122,8 @@ fn flattened_windows_in_larger_boxes_than_the_liquids_give_the_exact_barrier() {
 #[test]
 fn a_liquid_whose_own_clusters_reach_the_lowest_window_is_flagged() {
     let is_flagged = |data: &Data| {
-        let fit = analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
-        fit.warnings.iter().any(|warning| warning.contains("as rare"))
+        let fit = vus_analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
+        fit.warnings.iter().any(|warning| warning.to_string().contains("as rare"))
     };
     let mut data = data(&mut random(1));
     assert!(!is_flagged(&data));

@@ -4,10 +4,9 @@
 //! an upward tail, and the bias acts on that. When the slow size dips, the chain waits on a spike of the noise.
 
 use rand::RngExt;
-
-use crate::analysis::synthetic::{G0, SHAPE};
-use crate::bias::Bias;
-use crate::random::Random;
+use vus_analysis::bias::Bias;
+use vus_analysis::synthetic::{G0, SHAPE};
+use vus_core::random::Random;
 
 pub const PARTICLES: usize = 500;
 /// The slow size's lattice in x.

@@ -5,18 +5,18 @@ mod dips;
 use std::collections::BTreeMap;
 
 use rand::RngExt;
-use statrs::distribution::{ContinuousCDF, Normal};
+use vus_analysis::bias::{Bias, surface};
+use vus_analysis::synthetic::{CRITICAL_SIZE, SHAPE};
+use vus_analysis::{Count, CountSeries, Data, Fit, ParentData, Sizes, WindowData};
+use vus_core::random::{Random, Streams};
+use vus_core::testing::random;
+use vus_results::jobs::Job;
+use vus_results::layout::{Layout, Run};
+use vus_results::samples::{RunProgress, Touches};
+use vus_results::settings::CampaignOptions;
+use vus_results::store::state::Cutting;
 
 use super::*;
-use crate::analysis::synthetic::{CRITICAL_SIZE, SHAPE};
-use crate::analysis::{Count, CountSeries, Data, Fate, Fit, ParentData, Sizes, WindowData};
-use crate::bias::{Bias, surface};
-use crate::engine::{CampaignOptions, Job, Layout, Run, Task};
-use crate::error::Result;
-use crate::random::{Random, Streams};
-use crate::samples::{RunProgress, Touches};
-use crate::store::campaign::Cutting;
-use crate::testing::random;
 use dips::{Dips, Nucleus, PARTICLES};
 
 const CAPACITY: f64 = 167.0;
@@ -62,7 +62,7 @@ struct Walkers(BTreeMap<String, Vec<Walker>>);
 
 impl Walkers {
     fn perform(&mut self, engine: &Dips, job: &Job, seed: u64) {
-        let Task::Sample { run, walker, cycles } = &job.task else { panic!("{job:?}") };
+        let Task::Sample { run, walker, cycles } = &job.task().unwrap();
         let (all, bias) =
             (self.0.entry(run.name.clone()).or_default(), run.bias.unwrap_or(Bias::NONE));
         if all.len() == *walker {
@@ -150,8 +150,10 @@ fn campaign(engine: &Dips, trial: Trial, seed: u64) -> Ended {
         };
         let (runs, mut data): (Vec<_>, _) =
             (layout.runs().map(progress).collect(), walkers.data(&layout));
-        data.iter_mut().for_each(|data| data.warnings.any_serious = trial.is_flawed);
-        let review = Standing {
+        data.iter_mut().for_each(|data| {
+            data.warnings.push_if(trial.is_flawed, vus_core::warning::Warning::FewWindows)
+        });
+        let review = SamplingState {
             options: &options,
             terms: Default::default(),
             delta_mu: SHAPE.driving_force.into(),
@@ -311,31 +313,4 @@ fn a_box_fits_its_nucleus_and_grows_only_where_it_may() {
     assert_eq!([8.0, 600.0].map(|size| fixed.for_size(size)), [6000; 2]);
     assert_eq!(fixed.larger_than(6000), None);
     assert_eq!(Boxes { cutting: None, ..boxes }.for_size(600.0), 8 * 6000);
-}
-
-/// Follows seeds whose true critical size is `critical`, and whose committor is classical.
-fn seeding(critical: f64, random: &mut Random) -> (Result<Verdict>, [f64; 2]) {
-    let mut fates = Vec::new();
-    loop {
-        let seeds = Seeds::new(&fates, SHAPE.driving_force, CAPACITY);
-        match seeds.verdict(false, Default::default()) {
-            Ok(Verdict::More) => {}
-            verdict => return (verdict, seeds.committor.interval()),
-        }
-        let size = seeds.next_size(random.random());
-        let widths =
-            (size.cbrt() - critical.cbrt()) * (3.0 * SHAPE.driving_force * critical.cbrt()).sqrt();
-        fates.push(Fate { size, grew: random.random_bool(Normal::standard().cdf(widths)) });
-    }
-}
-
-#[test]
-fn seeds_bracket_the_critical_size_or_name_the_fault() {
-    let mut random = random(1);
-    let mut holds = || matches!(seeding(CRITICAL_SIZE, &mut random), (Ok(Verdict::CriticalSize(_)), [low, high]) if (low..high).contains(&CRITICAL_SIZE));
-    assert!((0..100).filter(|_| holds()).count() >= 90);
-    assert!(matches!(seeding(2000.0, &mut random).0, Ok(Verdict::TooLarge)));
-    assert!(
-        seeding(3.0, &mut random).0.is_err_and(|error| error.to_string().starts_with("too cold"))
-    );
 }

@@ -86,7 +86,7 @@ impl Folder {
 
     /// In the order of the seeds; null for one that is under way.
     fn fates(&self) -> Vec<Value> {
-        let shots = (0..).map(|index| self.stored(&format!("seeding/shot-{index}.json")));
+        let shots = (0..).map(|index| self.stored(&format!("seeding/seed-{index}.json")));
         shots.take(40).map(|shot| shot["fate"].clone()).collect()
     }
 
@@ -331,7 +331,7 @@ fn check_forecasts_a_range_that_rises_with_the_precision() {
 
 #[test]
 fn a_campaign_of_each_format_opens_and_resumes() {
-    for (format, seeds) in [(1, "seeding/fates-0.json"), (2, "seeding/shot-0.json")] {
+    for (format, seeds) in [(1, "seeding/fates-0.json"), (2, "seeding/seed-0.json")] {
         let folder = Folder::new();
         let archive = project_file(&format!("tests/data/format-{format}/campaign.tar.gz"));
         assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());

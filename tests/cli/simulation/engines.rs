@@ -115,12 +115,8 @@ fn the_examples_run_and_their_directories_fit() {
             .filter(|file| file.ends_with(".toml"))
         {
             if folder.read(file).contains("\n[campaign]") {
-                // The others differ from these only in numbers, or belong to the tutorial.
-                if file.ends_with("campaign.toml") || file.ends_with("/VI-npt.toml") {
-                    folder
-                        .run(&[file, "--time-limit", "0.01"])
-                        .expect(75, &["in its preparing stage"]);
-                }
+                // A job that has no time still checks its file.
+                folder.run(&[file, "--time-limit", "0"]).expect(75, &["in its preparing stage"]);
                 continue;
             }
             let is_fitted = file.starts_with("mw/") && !file.contains("paper");

@@ -64,6 +64,19 @@ fn whatever_drives_the_system_is_refused_by_name() {
 }
 
 #[test]
+fn a_tilt_past_half_the_box_and_a_soft_table_are_no_reasons_to_refuse() {
+    let tilted = DECK.replace("block 0 5 0 5 0 5", "prism 0 5 0 5 0 5 2.501 0 0");
+    let table = "pair_style soft 1.5\npair_coeff * * 1\npair_write 1 1 99 r 0.9 1.5 own.table T\npair_style table linear 99\npair_coeff * * own.table T";
+    for deck in [format!("box tilt large\n{tilted}"), format!("{DECK}{table}\n")] {
+        let folder = with_deck(&deck);
+        let check = folder
+            .check("sampling.steps = 1; sampling.timestep = 1e-4; system.pressure = 'none'")
+            .json();
+        assert_close(&[number(&check["starting_energy"])], &[folder.plain_energy(&deck)], 1e-9);
+    }
+}
+
+#[test]
 fn respa_leaves_its_innermost_step() {
     let folder =
         with_deck(&format!("{DECK}timestep 0.02\nrun_style respa 3 2 4\nfix 1 all nve\nrun 5\n"));

@@ -12,7 +12,7 @@ const PRINT: &str = "variable squares atom fx^2+fy^2+fz^2\ncompute squares all r
     print \"VALUES $(pe) $(sqrt(c_squares)) $(lx) $(ly) $(lz) $(xy) $(atoms)\"\n";
 
 struct Case {
-    random: rand_chacha::ChaCha8Rng,
+    random: vus_core::random::Random,
     types: usize,
     atom_style: &'static str,
     force_field: String,
@@ -36,7 +36,7 @@ impl Case {
     }
 
     fn new(seed: u64) -> Self {
-        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut random = vus_core::random::Random::seed_from_u64(seed);
         let (types, atom_style) = (
             random.random_range(1..=3),
             *["atomic", "charge", "full"].choose(&mut random).unwrap(),
@@ -69,7 +69,7 @@ impl Case {
             self.pick(&["index D 2", "equal D*1.0", "string D", "world D"]).replace('D', &density);
         let (lattice, cells) =
             self.pick(&[("sc", "0 4 0 4 0 4"), ("bcc", "0 3 0 3 -1 2"), ("fcc", "0 2 1 4 0 3")]);
-        let shape = self.pick(&["block C", "block C", "prism C 1 0 0"]).replace('C', cells);
+        let shape = self.pick(&["block C", "block C", "prism C 0.7 0 0"]).replace('C', cells);
         self.deck = format!(
             "variable density {variable}\nunits lj\natom_style {}\nlattice {lattice} ${{density}}\nregion box {shape}\n\
              create_box {} box\ncreate_atoms 1 &\n  box # all of it\ndisplace_atoms all random 0.1 0.1 0.1 {} units box\n",
@@ -138,14 +138,14 @@ impl Case {
             format!("run 0\n{}", retune("$(1+0.1*sin(pe))")),
             format!("write_data stale.data nocoeff\n{restart}read_data stale.data\n{field}"),
             format!("write_restart state@.*\nclear\nread_restart state@.*\n{field}"),
-            "reset_timestep 0\nwrite_dump all custom stale.dump id x y z modify format float %.12g\ndisplace_atoms all random 0.02 0.02 0.02 7 units box\nread_dump stale.dump 0 x y z".into(),
+            "write_dump all custom stale.dump id x y z modify format float %.12g\ndisplace_atoms all random 0.02 0.02 0.02 7 units box\nread_dump stale.dump 0 x y z".into(),
             format!("change_box all z scale $(1+{value}/20) remap"),
             format!("group gone@ id {}\ndelete_atoms group gone@ compress no", 2 + index),
             "compute near@ all coord/atom cutoff 1.25\nvariable crowded@ atom c_near@>4\ngroup watched@ dynamic all var crowded@ every 1\ndump movie@ watched@ atom 5 movie@.dump".into(),
-            "compute heat@ all temp\nfix mean@ all ave/time 1 1 1 c_heat@ file mean@.txt\nthermo_style custom step pe c_heat@".into(),
+            "compute heat@ all temp\nfix log@ all print 5 done file log@.txt screen no\nthermo_style custom step pe c_heat@".into(),
         ];
         if is_plain && self.atom_style == "atomic" {
-            statements.push("shell rm stale.table\npair_write 1 1 300 r 0.5 1.3 stale.table T@\npair_style table linear 300\npair_coeff * * stale.table T@\n".to_owned() + if index % 2 == 0 { field } else { "LAST" });
+            statements.push("shell rm stale.table\npair_write 1 1 300 r 0.5 1.3 stale.table T@\npair_style table linear 300\npair_coeff * * stale.table T@\n".to_owned() + if index.is_multiple_of(2) { field } else { "LAST" });
         }
         if !self.deck.contains("LAST") {
             self.deck +=
@@ -158,7 +158,7 @@ impl Case {
         self.deck = self.deck.replace("LAST", "");
         let (fixes, cause) = self.pick(&[
             ("", None),
-            ("fix 1 all nvt temp 1 1 1\n", None),
+            ("fix 1 all nvt temp 1 1 1\nfix 2 all ave/time 1 1 1 c_thermo_temp file mean.txt\n", None),
             ("fix 1 all nve\nfix 2 all langevin 1 1 1 7\n", None),
             ("fix 1 all npt temp 1 1 1 iso 1 1 10\n", None),
             ("fix 1 all nve\nfix 2 all momentum 5 linear 1 1 1\nfix 3 all temp/berendsen 1 1 1\n", None),
@@ -275,7 +275,11 @@ fn compare(seed: u64) -> Result<bool, String> {
         at(&cell["tilt"], 0),
         number(&check["atoms"]),
     ];
-    let agrees = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-6 * b.abs().max(10.0));
+    // Pinning an Ewald sum in a tilted box adds wave vectors, which changes it within its own accuracy.
+    let tolerance =
+        if case.deck.contains("ewald") && case.deck.contains("prism") { 1e-4 } else { 1e-6 };
+    let agrees =
+        found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < tolerance * b.abs().max(10.0));
     if agrees { Ok(true) } else { Err(fault(format!("{found:?} against {expected:?}"))) }
 }
 

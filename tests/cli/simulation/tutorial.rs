@@ -1,11 +1,9 @@
-//! The tutorial's own commands, in a small box and on a small budget.
+//! The commands of the tutorial and of the copper example, in small boxes and on small budgets.
 
 use std::path::Path;
 
 use super::*;
 use crate::common::{number, project_file};
-
-const TEMPERATURES: [&str; 2] = ["920", "960"];
 
 fn shell(folder: &Folder, line: &str) -> Finished {
     let programs = Path::new(PROGRAM).parent().unwrap().display();
@@ -26,20 +24,21 @@ fn edit(folder: &Folder, name: &str, from: &str, to: &str) {
 }
 
 /// Budgets run by the clock, so on a slow machine this raises `core_hours`, as the tutorial says to.
-fn finish(folder: &Folder, line: &str, mut core_hours: f64) -> (Value, String) {
+fn finish(folder: &Folder, line: &str, mut core_hours: f64) -> Value {
     let file = line.rsplit(' ').next().unwrap();
     let (text, mut log) = (folder.read(file), String::new());
     for _ in 0..12 {
+        let budget = format!("\ncore_hours = {core_hours} #");
         folder.write(
             file,
-            text.replace("# core_hours = 10.0", &format!("core_hours = {core_hours}")),
+            text.replace("\n# core_hours", "\ncore_hours").replace("\ncore_hours", &budget),
         );
         let finished = shell(folder, &format!("{line} --json"));
         log += &finished.stderr;
         if !finished.stderr.contains("`core_hours` is spent") {
             let result = finished.json();
             if result["log10_rate"].is_number() {
-                return (result, log);
+                return result;
             }
         }
         core_hours *= 1.4;
@@ -47,10 +46,11 @@ fn finish(folder: &Folder, line: &str, mut core_hours: f64) -> (Value, String) {
     panic!("there is no rate: {log}");
 }
 
-/// Returns the colder campaign's result and the warmer one's. `shrink` edits the inputs once they are there.
-fn follow(core_hours: f64, shrink: impl Fn(&Folder)) -> [Value; 2] {
+/// Runs the commands on `page`, and returns the colder campaign's result and the warmer one's. `shrink` edits
+/// the inputs once they are there.
+fn follow(page: &str, core_hours: f64, shrink: impl Fn(&Folder)) -> [Value; 2] {
     let (folder, mut campaigns) = (Folder::new(), Vec::new());
-    let page = std::fs::read_to_string(project_file("docs/tutorial.md")).unwrap();
+    let page = std::fs::read_to_string(project_file(page)).unwrap();
     let blocks = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     for line in blocks.flat_map(str::lines) {
         if line.starts_with("mpirun") {
@@ -62,42 +62,36 @@ fn follow(core_hours: f64, shrink: impl Fn(&Folder)) -> [Value; 2] {
             shrink(&folder);
         }
     }
-    let [(colder, first_log), (warmer, _)] = &campaigns[..] else { panic!("two campaigns") };
-
-    assert!(first_log.contains("looking for the melting point"));
-    let value = |key: &str| number(&colder[key]);
+    let value = |key: &str| number(&campaigns[0][key]);
     let prefactor = value("liquid_density") * value("zeldovich") * value("attachment_rate");
     assert_close(&[value("log10_rate")], &[(prefactor * (-value("barrier")).exp()).log10()], 1e-9);
     assert!(value("barrier_error_from_delta_mu") > 0.0);
     assert_eq!(folder.read("rate.csv").matches("\nmeasured,").count(), 2);
-    [colder.clone(), warmer.clone()]
+    campaigns.try_into().unwrap()
 }
 
-/// The native engine makes this quick enough for every run of the tests.
-#[test]
-fn the_tutorials_commands_take_mw_water_to_a_rate() {
-    let [result, warmer] = follow(0.012, |folder| {
-        folder.run(&["init", "mw"]).expect(0, &[]);
-        folder.write("copper/mw.sw", folder.read("mw/mw.sw"));
-        folder.write(
-            "copper/in.copper",
-            "units real\nlattice diamond 6.2\nregion box block 0 5 0 5 0 5\ncreate_box 1 box\ncreate_atoms 1 box\n\
-             mass 1 18.015\npair_style sw\npair_coeff * * mw.sw W\ntimestep 5\n",
-        );
-        for (name, temperature) in TEMPERATURES.into_iter().zip(["212", "218"]) {
-            let file = format!("copper/{name}.toml");
+/// `melting` is what stands in place of the key `melting_temperature`.
+fn follow_tutorial(melting: &str) {
+    let [result, warmer] = follow("docs/tutorial.md", 0.008, |folder| {
+        edit(folder, "tutorial/in.water", "0 6 0 6 0 6", "0 5 0 5 0 5");
+        for file in ["tutorial/213.toml", "tutorial/218.toml"] {
+            edit(folder, file, "melting_temperature", melting);
             edit(
                 folder,
-                &file,
-                &format!("= {name}.0"),
-                &format!("= {temperature}\nreplicate = [1, 1, 1]"),
+                file,
+                "[campaign]",
+                "replicate = [1, 1, 1]\n[campaign]\ncritical_size_guess = 60",
             );
-            edit(folder, &file, "\"fcc\"", "\"ice-ih\"\ncritical_size_guess = 60");
+            edit(
+                folder,
+                file,
+                "[output]",
+                "[sampling]\ntimestep = 11\nstages = 3\nsteps = 24\n[output]",
+            );
         }
-        edit(folder, "copper/960.toml", "[campaign]", "[campaign]\nkinetic_prefactor = 5e39");
+        edit(folder, "tutorial/218.toml", "[campaign]", "[campaign]\nkinetic_prefactor = 5e39");
     });
-    // The clock cuts the melting point's runs short, so a seeded test in `bulk` checks those. Whatever they
-    // give, Δμ must follow from it with mW's latent heat, which rises from 1.0 kcal/mol here to 1.3.
+    // Whatever the melting point, Δμ must follow from it with mW's latent heat, which rises from 1.0 kcal/mol here to 1.3.
     for found in [&result, &warmer] {
         let beta = |key: &str| 1.0 / (0.001_987_2 * number(&found[key]));
         let heat = number(&found["delta_mu"]) / (beta("temperature") - beta("melting_temperature"));
@@ -113,11 +107,22 @@ fn the_tutorials_commands_take_mw_water_to_a_rate() {
 }
 
 #[test]
+fn the_tutorials_commands_take_mw_water_to_a_rate() {
+    follow_tutorial("melting_temperature");
+}
+
+#[test]
 #[ignore = "needs too much time for the suite"]
-fn the_tutorials_commands_take_copper_to_a_rate() {
-    let [result, _] = follow(0.15, |folder| {
+fn the_tutorial_also_works_with_a_melting_point_that_it_measures() {
+    follow_tutorial("# melting_temperature");
+}
+
+#[test]
+#[ignore = "needs too much time for the suite"]
+fn the_copper_examples_commands_end_with_a_rate() {
+    let [result, _] = follow("docs/metals.md", 0.15, |folder| {
         // Smaller boxes, to save time. The warmer campaign's nucleus outgrows seven cells.
-        for (name, (shipped, cells)) in TEMPERATURES.into_iter().zip([(9, 7), (12, 9)]) {
+        for (name, shipped, cells) in [(920, 9, 7), (960, 12, 9)] {
             let size = format!("\"{cells}\" }}\nreplicate = [1, 1, 1]");
             edit(folder, &format!("copper/{name}.toml"), &format!("\"{shipped}\" }}"), &size);
         }

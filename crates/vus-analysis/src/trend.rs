@@ -1,0 +1,263 @@
+//! The paper's interpolation between state points: the interfacial tension is linear in the
+//! temperature or the pressure, and classical nucleation theory gives the rest.
+
+use std::f64::consts::{LN_10, PI};
+
+use serde::Serialize;
+use statrs::distribution::{ChiSquared, ContinuousCDF, StudentsT};
+use vus_core::error::{Result, refuse};
+use vus_core::units::BOLTZMANN;
+use vus_core::warning::{Warning, Warnings};
+
+use super::estimate::{Estimate, Polynomial};
+use super::rate::{MILLI, interfacial_tension};
+
+const ROWS: u32 = 40;
+/// By default the curves go on for this share of the points' span, on both sides.
+const BEYOND: f64 = 0.25;
+
+/// One measured barrier, in SI or in reduced units.
+#[derive(Debug, Clone)]
+pub struct Barrier {
+    /// In K, or reduced.
+    pub temperature: f64,
+    /// In the deck's unit.
+    pub pressure: Option<f64>,
+    /// These two are in kT.
+    pub barrier: Estimate,
+    /// The driving force.
+    pub delta_mu: f64,
+    /// The new phase's particles per unit of volume.
+    pub solid_density: f64,
+    /// Of J₀.
+    pub log10_prefactor: Option<Estimate>,
+}
+
+/// What differs between the barriers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Variable {
+    /// At one pressure.
+    Temperature,
+    /// At one temperature.
+    Pressure,
+}
+
+/// Each quantity has a 95% interval, unless the barriers came with no errors and fix the line exactly.
+#[derive(Debug, Clone, Serialize)]
+pub struct Row {
+    /// In K, or reduced.
+    pub temperature: f64,
+    /// In the deck's unit.
+    pub pressure: Option<f64>,
+    /// In kT.
+    pub delta_mu: f64,
+    /// γ, in mJ/m² or reduced.
+    pub interfacial_tension: f64,
+    /// Its interval.
+    pub interfacial_tension_interval: Option<[f64; 2]>,
+    /// 2 ΔG/Δμ, which owes nothing to an order parameter.
+    pub critical_size: f64,
+    /// Its interval.
+    pub critical_size_interval: Option<[f64; 2]>,
+    /// In kT.
+    pub barrier: f64,
+    /// Its interval.
+    pub barrier_interval: Option<[f64; 2]>,
+    /// `None` without a prefactor.
+    pub log10_rate: Option<f64>,
+    /// Its interval.
+    pub log10_rate_interval: Option<[f64; 2]>,
+    /// Whether the state lies outside the measured ones.
+    pub extrapolated: bool,
+}
+
+/// Barriers and rates against temperature or pressure.
+#[derive(Debug, Clone, Serialize)]
+pub struct Trend {
+    /// Which of the two.
+    pub variable: Variable,
+    /// Or else all is in SI.
+    pub reduced_units: bool,
+    pub(crate) tension_slope: Option<f64>,
+    pub(crate) tension_slope_error: Option<f64>,
+    /// The measured ones.
+    pub points: Vec<Row>,
+    /// Empty if all points are at one state.
+    pub curve: Vec<Row>,
+    /// The same on an even grid, whichever states were asked for.
+    #[serde(skip)]
+    pub grid: Vec<Row>,
+    /// About the inputs and the curves.
+    pub warnings: Warnings,
+}
+
+/// What curves to give.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// Or else all is in SI.
+    pub is_reduced: bool,
+    /// Where Δμ is zero, if that is known.
+    pub coexistence: Option<f64>,
+    /// The curve's states. Empty: an even grid, a little wider than the points.
+    pub states: Vec<f64>,
+}
+
+impl Variable {
+    /// Refuses barriers that differ in both.
+    pub fn of(barriers: &[Barrier]) -> Result<Self> {
+        let varies = |value: fn(&Barrier) -> Option<f64>| {
+            barriers.windows(2).any(|pair| value(&pair[0]) != value(&pair[1]))
+        };
+        let has_pressures = barriers.iter().all(|point| point.pressure.is_some());
+        match (varies(|point| Some(point.temperature)), varies(|point| point.pressure)) {
+            (_, false) => Ok(Self::Temperature),
+            (false, true) if has_pressures => Ok(Self::Pressure),
+            _ => refuse!("the barriers must share one pressure, or else one temperature"),
+        }
+    }
+
+    /// Its value there.
+    pub fn in_row(self, row: &Row) -> f64 {
+        self.pick(row.temperature, row.pressure)
+    }
+
+    fn pick(self, temperature: f64, pressure: Option<f64>) -> f64 {
+        pressure.filter(|_| self == Self::Pressure).unwrap_or(temperature)
+    }
+}
+
+impl Request {
+    fn thermal_energy(&self, point: &Barrier) -> f64 {
+        point.temperature * if self.is_reduced { 1.0 } else { BOLTZMANN }
+    }
+
+    fn tension(&self, point: &Barrier) -> Estimate {
+        let (thermal, barrier) = (self.thermal_energy(point), point.barrier);
+        let tension = interfacial_tension(
+            barrier.value * thermal,
+            point.delta_mu * thermal,
+            point.solid_density,
+        );
+        Estimate { value: 1.0, error: barrier.error / (3.0 * barrier.value) }.times(tension)
+    }
+
+    /// Intervals reach `coverage` standard errors to each side.
+    fn row(&self, point: &Barrier, coverage: f64, extrapolated: bool) -> Row {
+        let interval = |Estimate { value, error }| {
+            (point.barrier.error > 0.0)
+                .then_some([value - coverage * error, value + coverage * error])
+        };
+        let tension = self.tension(point).times(if self.is_reduced { 1.0 } else { MILLI });
+        let size = point.barrier.times(2.0 / point.delta_mu);
+        let rate = point
+            .log10_prefactor
+            .map(|prefactor| prefactor.minus(point.barrier.times(1.0 / LN_10)));
+        Row {
+            temperature: point.temperature,
+            pressure: point.pressure,
+            delta_mu: point.delta_mu,
+            interfacial_tension: tension.value,
+            interfacial_tension_interval: interval(tension),
+            critical_size: size.value,
+            critical_size_interval: interval(size),
+            barrier: point.barrier.value,
+            barrier_interval: interval(point.barrier),
+            log10_rate: rate.map(|rate| rate.value),
+            log10_rate_interval: rate.and_then(interval),
+            extrapolated,
+        }
+    }
+}
+
+/// The highest degree, up to `most`, that the points fix.
+fn through(points: &[(f64, Estimate)], most: usize) -> Option<Polynomial> {
+    let mut states: Vec<f64> = points.iter().map(|(state, _)| *state).collect();
+    states.sort_by(f64::total_cmp);
+    states.dedup();
+    // A parabola through only three states would magnify their errors beyond them.
+    Polynomial::fit(
+        points,
+        most.min(if states.len() > 3 { 2 } else { states.len().min(2).checked_sub(1)? }),
+    )
+}
+
+/// Draws the curves through `barriers`.
+pub fn trend(barriers: &[Barrier], request: &Request) -> Result<Trend> {
+    let (variable, mut barriers) = (Variable::of(barriers)?, barriers.to_vec());
+    let state = |point: &Barrier| variable.pick(point.temperature, point.pressure);
+    barriers.sort_by(|a, b| state(a).total_cmp(&state(b)));
+    let (Some(first), Some(last)) = (barriers.first(), barriers.last()) else {
+        refuse!("there is no barrier");
+    };
+    let mut trend = Trend {
+        variable,
+        reduced_units: request.is_reduced,
+        tension_slope: None,
+        tension_slope_error: None,
+        points: barriers.iter().map(|point| request.row(point, 1.96, false)).collect(),
+        curve: Vec::new(),
+        grid: Vec::new(),
+        warnings: Warnings::default(),
+    };
+    let (low, high) = (state(first), state(last));
+    let series = |value: &dyn Fn(&Barrier) -> Option<Estimate>| -> Vec<(f64, Estimate)> {
+        barriers.iter().filter_map(|point| Some((state(point), value(point)?))).collect()
+    };
+    let mut driving = series(&|point| Some((point.delta_mu * point.temperature).into()));
+    driving.extend(request.coexistence.map(|state| (state, 0.0.into())));
+    let (Some(tension), Some(driving), Some(density)) = (
+        Polynomial::fit(&series(&|point| Some(request.tension(point))), 1).filter(|_| high > low),
+        through(&driving, 2),
+        through(&series(&|point| Some(point.solid_density.into())), 1),
+    ) else {
+        trend.warnings.push(Warning::OneState);
+        return Ok(trend);
+    };
+    let prefactor = through(&series(&|point| point.log10_prefactor), 1);
+
+    let has_errors = barriers.iter().all(|point| point.barrier.error > 0.0);
+    let scatter =
+        StudentsT::new(0.0, 1.0, barriers.len() as f64 - 2.0).ok().filter(|_| !has_errors);
+    let coverage = scatter.map_or(1.96, |student| student.inverse_cdf(0.975));
+    let point_at = |at: f64| {
+        let mut point = Barrier {
+            log10_prefactor: prefactor.as_ref().map(|line| line.at(at)),
+            ..first.clone()
+        };
+        match variable {
+            Variable::Temperature => point.temperature = at,
+            Variable::Pressure => point.pressure = Some(at),
+        }
+        (point.delta_mu, point.solid_density) =
+            (driving.at(at).value / point.temperature, density.at(at).value);
+        let (thermal, tension) = (request.thermal_energy(&point), tension.at(at));
+        // The paper's Eq. (23b).
+        let barrier = 16.0 * PI * tension.value.powi(3)
+            / (3.0 * (point.delta_mu * thermal * point.solid_density).powi(2) * thermal);
+        point.barrier =
+            Estimate { value: 1.0, error: 3.0 * tension.error / tension.value }.times(barrier);
+        let is_physical = [point.temperature, point.delta_mu, point.solid_density, barrier]
+            .iter()
+            .all(|value| value.is_normal() && *value > 0.0);
+        is_physical.then(|| request.row(&point, coverage, !(low..=high).contains(&at)))
+    };
+    let (step, beyond) = ((high - low) / f64::from(ROWS), (BEYOND * f64::from(ROWS)) as i32);
+    let grid: Vec<f64> = (-beyond..=ROWS as i32 + beyond)
+        .map(|at| if at == ROWS as i32 { high } else { low + f64::from(at) * step })
+        .collect();
+    let states = if request.states.is_empty() { &grid } else { &request.states };
+    [trend.curve, trend.grid] =
+        [states, &grid].map(|states| states.iter().filter_map(|&at| point_at(at)).collect());
+
+    let slope = tension.slope().times(if request.is_reduced { 1.0 } else { MILLI });
+    (trend.tension_slope, trend.tension_slope_error) =
+        (Some(slope.value), Some(slope.error).filter(|&error| error > 0.0));
+    let (chi_squared, freedom) = tension.misfit;
+    let is_off = ChiSquared::new(freedom as f64).is_ok_and(|chance| chance.sf(chi_squared) < 0.01);
+    trend.warnings.push_if(trend.curve.len() < states.len(), Warning::StatesLeftOut);
+    trend.warnings.push_if(!has_errors, Warning::NoErrors);
+    trend.warnings.push_if(prefactor.is_none(), Warning::NoPrefactor);
+    trend.warnings.push_if(is_off, Warning::TensionsOffLine { chi_squared, freedom });
+    Ok(trend)
+}

@@ -1,0 +1,124 @@
+//! Lists of atom indices that are checked once, and not at each of their uses.
+#![allow(unsafe_code)]
+
+use fearless_simd::Simd;
+use fearless_simd::prelude::*;
+
+use super::real::Mask;
+use super::{Lanes, Real};
+
+/// Indices are stored times this, so that the CPU's addressing reaches a row of up to 64 bytes
+/// with no further arithmetic.
+const SCALE: usize = 8;
+
+/// Every value is zero, or `SCALE` times an index below `limit`.
+#[derive(Default)]
+pub struct AtomList {
+    scaled: Vec<u32>,
+    limit: usize,
+}
+
+impl AtomList {
+    /// Of the first `length` of `indices`, each of which must be below `limit`.
+    #[inline(always)]
+    pub fn new(mut indices: Vec<u32>, length: usize, limit: usize) -> Self {
+        let (used, spare) = indices.split_at_mut(length);
+        let mut largest = 0;
+        for index in used {
+            largest = largest.max(*index);
+            *index = index.wrapping_mul(SCALE as u32);
+        }
+        spare.fill(0);
+        assert!((largest as usize) < limit && limit <= u32::MAX as usize / SCALE);
+        Self { scaled: indices, limit }
+    }
+
+    /// Leaves an empty list, and gives its memory for use in the next one.
+    pub fn take_buffer(&mut self) -> Vec<u32> {
+        std::mem::take(self).scaled
+    }
+
+    /// All of them.
+    #[inline(always)]
+    pub fn atoms(&self) -> Atoms<'_> {
+        Atoms { scaled: &self.scaled, limit: self.limit }
+    }
+
+    /// Makes this a list of at least `length` places for atoms of `source`.
+    #[inline(always)]
+    pub fn choose_from<'a>(&'a mut self, source: Atoms<'a>, length: usize) -> Choice<'a> {
+        if self.limit != source.limit {
+            self.scaled.clear();
+            self.limit = source.limit;
+        }
+        self.scaled.resize(self.scaled.len().max(length), 0);
+        Choice { source, chosen: &mut self.scaled[..length] }
+    }
+}
+
+/// Copies some of one list's atoms to another.
+pub struct Choice<'a> {
+    source: Atoms<'a>,
+    chosen: &'a mut [u32],
+}
+
+impl Choice<'_> {
+    /// Packs the lanes to `keep` of the vector at `from`, and may overwrite a vector's worth at `to`.
+    #[inline(always)]
+    pub fn pack<R: Real, S: Simd>(&mut self, simd: S, from: usize, keep: Mask<R, S>, to: usize) {
+        let lanes = Lanes::<R, S>::LEN;
+        let source = &self.source.scaled[from..from + lanes];
+        R::pack_indices(simd, source, keep, &mut self.chosen[to..to + lanes]);
+    }
+
+    pub fn fill(&mut self, places: std::ops::Range<usize>, atom: usize) {
+        assert!(atom < self.source.limit);
+        self.chosen[places].fill((atom * SCALE) as u32);
+    }
+}
+
+/// A part of an [`AtomList`].
+#[derive(Clone, Copy)]
+pub struct Atoms<'a> {
+    scaled: &'a [u32],
+    limit: usize,
+}
+
+impl<'a> Atoms<'a> {
+    /// So many of them, from `start`.
+    #[inline(always)]
+    pub fn part(self, start: usize, length: usize) -> Self {
+        Self { scaled: &self.scaled[start..start + length], ..self }
+    }
+
+    /// As plain numbers.
+    #[inline(always)]
+    pub fn indices(self) -> impl Iterator<Item = usize> + 'a {
+        self.scaled.iter().map(|&scaled| scaled as usize / SCALE)
+    }
+
+    /// In bytes, into `rows` rows.
+    #[inline(always)]
+    fn offset<T>(self, rows: usize, lane: usize) -> usize {
+        assert!(size_of::<T>().is_multiple_of(SCALE) && self.limit.max(1) <= rows);
+        // Left to itself, the compiler loads a vector of indices and picks each out, which is slower.
+        // SAFETY: it is a reference.
+        let scaled = unsafe { std::ptr::read_volatile(&self.scaled[lane]) };
+        scaled as usize * (size_of::<T>() / SCALE)
+    }
+
+    /// The item of the atom in `lane`.
+    #[inline(always)]
+    pub fn get<T>(self, data: &[T], lane: usize) -> &T {
+        // SAFETY: the offset is that of a row of `data`.
+        unsafe { &*data.as_ptr().byte_add(self.offset::<T>(data.len(), lane)) }
+    }
+
+    /// The same, to be changed.
+    #[inline(always)]
+    pub fn get_mut<T>(self, data: &mut [T], lane: usize) -> &mut T {
+        let offset = self.offset::<T>(data.len(), lane);
+        // SAFETY: the offset is that of a row of `data`.
+        unsafe { &mut *data.as_mut_ptr().byte_add(offset) }
+    }
+}

@@ -1,0 +1,84 @@
+//! One self-contained page of HTML. `maud` escapes all text but our own figures.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use vus_analysis::Fit;
+use vus_core::error::Result;
+use vus_core::warning::Warning;
+
+use super::{CampaignReport, figures, results, window_rows};
+
+pub fn figure(svg: Option<String>, caption: &str) -> Markup {
+    html! { @if let Some(svg) = svg { figure { (PreEscaped(svg)) figcaption { (caption) } } } }
+}
+
+/// The first row is the header.
+pub fn table(rows: &[Vec<String>]) -> Markup {
+    html! { div.windows { table { @for (index, cells) in rows.iter().enumerate() {
+        tr { @for cell in cells { @if index == 0 { th { (cell) } } @else { td { (cell) } } } }
+    } } } }
+}
+
+pub fn warning_list(warnings: &[Warning]) -> Markup {
+    html! { @if !warnings.is_empty() { h2 { "Warnings" } ul { @for own in warnings { li { (own) } } } } }
+}
+
+pub fn document(title: &str, body: Markup) -> String {
+    let page = html! { (DOCTYPE) html lang="en" {
+        head {
+            meta charset="utf-8";
+            meta name="viewport" content="width=device-width";
+            title { (title) }
+            style { (PreEscaped(include_str!("page.css"))) }
+        }
+        body {
+            h1 { (title) }
+            (body)
+            footer { "vus-lammps " (env!("CARGO_PKG_VERSION")) ". The method: Gispen, Espinosa, Sanz, Vega and Dijkstra, doi:10.1063/5.0204540." }
+        }
+    } };
+    page.into_string() + "\n"
+}
+
+fn campaign_sections(fit: &Fit, campaign: &CampaignReport) -> Result<Markup> {
+    Ok(html! {
+        @if let Some(nucleus) = &campaign.nucleus {
+            @let count = nucleus.positions.len();
+            @let what = match campaign.findings.critical_volume {
+                Some(_) => format!("The {count} particles that line a bubble"),
+                None => format!("A nucleus of {count} particles"),
+            };
+            h2 { "The critical nucleus" }
+            (figure(Some(nucleus.svg()), &format!("{what}, the nearest to the critical size among the walkers' last states. Paler particles are farther away.")))
+        }
+        h2 { "Checks" }
+        table { @for (holds, finding) in campaign.checks(fit) {
+            tr { @if holds { th.holds { "Good" } } @else { th.fails { "Take\u{a0}care" } } td { (finding) } }
+        } }
+        (figure(campaign.findings.figure()?, "The order parameter. Left: the liquid's g(r), and the cutoff. Right: its values in both bulk phases, and the threshold."))
+        h2 { "Cost" } p { (campaign.cost()) }
+        h2 { "Methods" } p { (campaign.methods(fit)) }
+        details { summary { "Every setting" } pre { (campaign.settings_as_toml()) } }
+    })
+}
+
+/// The report of a fit, with more sections if it is a campaign's.
+pub fn page(fit: &Fit, campaign: Option<&CampaignReport>) -> Result<String> {
+    let body = html! {
+        table { @for (label, value) in results(fit, campaign.map(|own| own.findings)) { tr { th { (label) } td { (value) } } } }
+        (warning_list(&fit.warnings))
+        (figure(Some(figures::barrier(fit)?), "The fitted barrier. Each window's dots are the free energy that it measured, raised to meet the fit."))
+        (figure(figures::model_free(fit)?, "The free energy with no model, as far as the runs overlap, and its difference from the fit in kT."))
+        h2 { "Windows" }
+        (table(&window_rows(fit)))
+        (figure(Some(figures::histograms(fit)?), "Each window's sizes (dots) and the fit's prediction (lines), in the colours above."))
+        (figure(figures::series(fit)?, "Each window's longest chain, thinned. The pale start was dropped as equilibration."))
+        @if let Some(campaign) = campaign { (campaign_sections(fit, campaign)?) }
+    };
+    Ok(document("Nucleation barrier", body))
+}
+
+/// For a campaign that has paused before it had an estimate.
+pub fn page_without_fit(paragraphs: &[String]) -> String {
+    let body = html! { p { "There is no barrier yet." } @for text in paragraphs { p { (text) } } };
+    document("Nucleation barrier", body)
+}

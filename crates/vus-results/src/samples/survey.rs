@@ -1,0 +1,78 @@
+//! All that a campaign has sampled so far. It may be running.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use vus_analysis::Data;
+use vus_core::error::Result;
+
+use super::{Collector, Touches, read_run};
+use crate::layout::{Layout, Run};
+use crate::store::walker_directories;
+
+/// How far one run has come.
+#[derive(Debug, Clone)]
+pub struct RunProgress {
+    /// Which it is.
+    pub run: Run,
+    /// Of each walker that has started, by its index.
+    pub cycles: BTreeMap<usize, u64>,
+    /// Of its nucleus with its image.
+    pub touches: Touches,
+}
+
+impl RunProgress {
+    /// The cycles of all its walkers.
+    pub fn total(&self) -> f64 {
+        self.cycles.values().sum::<u64>() as f64
+    }
+}
+
+/// A campaign's runs as they stand.
+#[derive(Default)]
+pub struct Survey {
+    /// In the order of [`Layout::runs`].
+    pub runs: Vec<RunProgress>,
+    /// The parent phase's counted particles in a unit of volume.
+    pub parent_density: f64,
+    /// `None` until the parent phase and some window are past their warm-up.
+    pub data: Option<Data>,
+    /// Used by those runs.
+    pub core_hours: f64,
+}
+
+/// The directories of the runs that count, and have started. Windows that were moved away do not count.
+pub fn campaign_runs(directory: &Path, layout: &Layout) -> Vec<PathBuf> {
+    let runs = layout.runs().map(|run| directory.join(&run.name));
+    runs.filter(|run| !walker_directories(run).is_empty()).collect()
+}
+
+/// Reads the runs of `layout`.
+pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
+    let (mut survey, mut collector) = (Survey::default(), Collector::default());
+    for run in layout.runs() {
+        let path = directory.join(&run.name);
+        let mut progress =
+            RunProgress { run: run.clone(), cycles: BTreeMap::new(), touches: Touches::default() };
+        if !walker_directories(&path).is_empty() {
+            let mut found = read_run(&path)?;
+            progress.cycles = found.indices.iter().copied().zip(found.cycles.clone()).collect();
+            progress.touches = found.touches;
+            survey.core_hours += found.summaries.iter().map(|own| own.core_hours).sum::<f64>();
+            if run.bias.is_none() {
+                survey.parent_density =
+                    found.summaries[0].particles as f64 * progress.total() / found.volume;
+            }
+            if found.has_samples() {
+                found.name.clone_from(&run.name);
+                found.add_to(&mut collector, layout.fillers.contains(run))?;
+            }
+        }
+        survey.runs.push(progress);
+    }
+    let data = collector.finish();
+    Ok(Survey {
+        data: (data.parent.is_some() && !data.windows.is_empty()).then_some(data),
+        ..survey
+    })
+}

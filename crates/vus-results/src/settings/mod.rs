@@ -1,0 +1,10 @@
+//! What the user asks for, as the TOML file gives it and as a run's directory records it.
+
+mod changes;
+mod options;
+mod window;
+
+pub use options::{
+    CampaignOptions, CampaignSettings, ENDLESS, Filling, Protocol, SamplingOverrides,
+};
+pub use window::*;

@@ -1,0 +1,96 @@
+//! Chooses what the user left open of the order parameter, and tries it on both bulk phases.
+
+use vus_core::error::Result;
+use vus_core::transition::Transition;
+use vus_core::units::rounded;
+use vus_particles::geometry::Frame;
+use vus_particles::lattice::Crystal;
+use vus_particles::order::Criterion;
+use vus_particles::order::calibration::{Calibration, Margins, first_minimum, pair_correlation};
+use vus_particles::state::State;
+use vus_results::store::state::TriedCriterion;
+
+use crate::job::Start;
+use crate::job::crystal::{BulkSystem, not_solid};
+use crate::mpi::Ranks;
+use crate::sampler::ChainRunner;
+use crate::schedule::too_strong;
+
+const MOST_FRAMES: u64 = 40;
+/// With this share of the crystal mislabelled, it is no different from the liquid.
+const HOPELESS: f64 = 0.3;
+
+/// Of the particles that count.
+pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Frame>> {
+    let (mut frames, selection) = (Vec::new(), runner.selection()?);
+    runner.run("calibrating", &runner.dynamics, state.clone().into(), |sampler, chain| {
+        sampler.cycle(chain, false)?;
+        if chain.moves.cycles % cycles.div_ceil(MOST_FRAMES) == 0 {
+            frames.push(chain.state.frame.select(&selection));
+        }
+        Ok(chain.moves.cycles < cycles)
+    })?;
+    Ok(frames)
+}
+
+fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<f64>> {
+    let of_frame =
+        |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).margins(frame);
+    Ok(frames.iter().map(of_frame).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// From so many `cycles` of each phase. Without a `block` of the new one, the threshold must be given.
+pub fn calibrate(
+    start: &Start,
+    team: &Ranks,
+    (given, block): (&Criterion, Option<&Crystal>),
+    cycles: u64,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<TriedCriterion> {
+    let transition = given.transition();
+    if !transition.has_crystal() {
+        return Ok(TriedCriterion {
+            criterion: given.clone(),
+            calibration: Calibration::default(),
+        });
+    }
+    let parent = frames(&start.runner(team, "liquid", is_interrupted), &start.state, cycles)?;
+    let new_phase = block.map_or(Ok(Vec::new()), |block| {
+        let bulk_system = BulkSystem::new(start, &start.system, team, block)?;
+        frames(
+            &bulk_system.runner(start, team, "crystal", is_interrupted),
+            &bulk_system.state,
+            cycles,
+        )
+    })?;
+    let [liquid, solid] =
+        if transition == Transition::Melting { [new_phase, parent] } else { [parent, new_phase] };
+    let mut calibration =
+        Calibration { pair_correlation: pair_correlation(&liquid)?, ..Calibration::default() };
+    let cutoff = given.cutoff.map_or_else(
+        || first_minimum(&calibration.pair_correlation).map(|cutoff| rounded(cutoff, 3)),
+        Ok,
+    )?;
+    let mut criterion = given.with(Some(cutoff), given.threshold());
+    if block.is_some() && given.method().has_threshold() {
+        let margins = Margins::new([margins(&liquid, &criterion)?, margins(&solid, &criterion)?]);
+        let threshold =
+            given.threshold().unwrap_or_else(|| rounded(margins.threshold(transition), 3));
+        criterion = given.with(Some(cutoff), Some(threshold));
+        let mislabelled @ [_, share] = margins.mislabelled(threshold);
+        (calibration.mislabelled, calibration.distributions) =
+            (Some(mislabelled), margins.distributions());
+        if share > HOPELESS && given.before_choice().lacks_threshold() {
+            let share = format!("[order] cannot tell {:.0}%", 100.0 * share);
+            return Err(if transition == Transition::Melting {
+                too_strong(
+                    transition.terms(),
+                    &format!("{share} of the crystal from the liquid, so it has melted unaided"),
+                )
+            } else {
+                not_solid(&format!("{share} of its particles from the liquid's"))
+            });
+        }
+    }
+    Ok(TriedCriterion { criterion, calibration })
+}

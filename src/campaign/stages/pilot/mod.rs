@@ -1,0 +1,341 @@
+//! A campaign's first stage: the liquid, the settings and the criterion that suit it, and where nuclei will come from.
+
+mod criterion;
+
+use std::path::Path;
+use std::time::Instant;
+
+use vus_core::error::{Result, refuse};
+use vus_core::files::replace;
+use vus_core::transition::{Terms, Transition};
+use vus_core::warning::Warning;
+use vus_md::Integrator;
+use vus_particles::lattice::Crystal;
+use vus_particles::order::OrderParameter;
+use vus_particles::order::calibration::structure_range;
+use vus_particles::state::State;
+use vus_results::settings::{CampaignSettings, Prepare, Settings};
+use vus_results::store::state::{CRYSTAL, CampaignState, Cutting, Pilot, SOURCE, TriedCriterion};
+use vus_results::store::{self, repair};
+
+use crate::campaign::context::Context;
+use crate::job::{Start, crystal, fluid};
+use crate::mpi::{Ranks, Team};
+use crate::prepare::{self, Source};
+use crate::sampler::tuning;
+use crate::schedule::{SMALLEST_NUCLEUS, too_strong};
+use criterion::{calibrate, frames};
+
+const RELAXING_CYCLES: u64 = 100;
+/// Of each phase, to choose a criterion and to try a given one.
+const CHOOSING_CYCLES: u64 = 200;
+const TRYING_CYCLES: u64 = 10;
+/// A rough nucleus of a twelfth of the particles in a cube spans about half of its edge, and seldom
+/// touches its own image.
+const ROOM: f64 = 12.0;
+/// The trajectory's length is chosen with a nucleus of this size, where a bias rejects the most.
+const HELD_SIZE: f64 = 30.0;
+/// The liquid's structure is measured over so many cycles.
+const STRUCTURE_CYCLES: u64 = 20;
+
+/// The relaxed block of the new phase, if the campaign has one.
+pub fn read_crystal(directory: &Path) -> Result<Option<Crystal>> {
+    match store::read_json(&directory.join(SOURCE))? {
+        Source::Crystal(crystal) => Ok(Some(crystal)),
+        Source::Nucleus(_) | Source::Void => directory
+            .join(CRYSTAL)
+            .exists()
+            .then(|| store::read_json(&directory.join(CRYSTAL)))
+            .transpose(),
+    }
+}
+
+/// Whether the campaign is to choose a part of its criterion.
+fn is_open(CampaignSettings { order, .. }: &CampaignSettings) -> bool {
+    order.cutoff.is_none() || order.lacks_threshold()
+}
+
+/// The largest nucleus that the box has room for.
+fn capacity(start: &Start) -> f64 {
+    let (cell, particles) = (start.state.frame.cell, start.order.selection().len() as f64);
+    let narrowest = cell.widths().into_iter().fold(f64::INFINITY, f64::min);
+    let unit = start.system.settings.order.unit_volume().unwrap_or(cell.volume() / particles);
+    narrowest.powi(3) / unit / ROOM
+}
+
+/// Passes while the criterion is still open.
+fn check_nucleus(start: &mut Start, nucleus: Option<&State>) -> Result<()> {
+    let Some(state) = nucleus.filter(|_| !start.system.settings.order.lacks_threshold()) else {
+        return Ok(());
+    };
+    let clusters = start.order.measure(&state.frame)?;
+    if !(6..=clusters.labels.len() / 2).contains(&clusters.largest()) {
+        refuse!(
+            "`seed_configuration` must hold a nucleus in its {}, and [order] finds one of size {}",
+            start.system.settings.order.transition().terms().parent,
+            clusters.largest()
+        );
+    }
+    Ok(())
+}
+
+fn relaxed_crystal(
+    world: &Ranks,
+    start: &Start,
+    campaign: &CampaignSettings,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<Option<Crystal>> {
+    if matches!(campaign.order.transition(), Transition::Melting | Transition::Condensation) {
+        let is_needed = campaign.campaign.seed_configuration.is_none()
+            || !campaign.campaign.gives_driving_force()
+            || campaign.order.method().has_threshold();
+        let liquid = || start.on_one_team(world, |team| fluid::liquid(start, team, is_interrupted));
+        return is_needed.then(liquid).transpose();
+    }
+    let relaxed = |choice| {
+        start.on_one_team(world, |team| crystal::relaxed(start, team, choice, is_interrupted))
+    };
+    campaign.campaign.crystal.as_ref().map(relaxed).transpose()
+}
+
+/// The parent phase, and the user's nucleus if there is one.
+pub fn parent_phase(
+    world: &Ranks,
+    campaign: &CampaignSettings,
+    mut settings: Settings,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<(Start, Option<State>)> {
+    let given = campaign.campaign.seed_configuration.as_ref();
+    settings.system.configuration = given.cloned().or(settings.system.configuration);
+    if given.is_none() && settings.system.prepare != Prepare::Melt {
+        return Ok((Start::fresh(world, &settings, is_interrupted)?, None));
+    }
+    let mut start = Start::load(world, &settings, None)?;
+    start.check_units()?;
+    let nucleus = given.map(|_| start.state.clone());
+    check_nucleus(&mut start, nucleus.as_ref())?;
+    start.move_to(world, |start, team| {
+        let runner = start.runner(team, "melting", is_interrupted);
+        match &nucleus {
+            // Heat undoes only a crystal.
+            Some(state) if campaign.order.transition() != Transition::Freezing => {
+                prepare::dissolve(&runner, state.clone())
+            }
+            _ => prepare::melt(&runner, start.state.clone()),
+        }
+    })?;
+    Ok((start, nucleus))
+}
+
+/// Runs the parent phase under its own settings. Returns the core-seconds that a cycle took.
+pub fn relax(start: &mut Start, team: &Ranks, is_interrupted: &dyn Fn() -> bool) -> Result<f64> {
+    let clock = Instant::now();
+    start.move_to(team, |start, team| {
+        let runner = start.runner(team, "liquid", is_interrupted);
+        let first = start.state.clone().into();
+        let chain = runner.run("relaxing", &runner.dynamics, first, |sampler, chain| {
+            sampler.cycle(chain, false)?;
+            Ok(chain.moves.cycles < RELAXING_CYCLES)
+        })?;
+        Ok(chain.state)
+    })?;
+    Ok(clock.elapsed().as_secs_f64() * team.size() as f64 / RELAXING_CYCLES as f64)
+}
+
+/// A cube can be cut only out of a liquid of one kind of molecule, whose box is free to breathe.
+fn cutting(start: &Start, world: &Ranks, campaign: &CampaignSettings) -> Result<Option<Cutting>> {
+    let (particles, molecules) = (&start.particles, start.particles.molecules());
+    let kind =
+        |atoms: &Vec<usize>| atoms.iter().map(|&atom| particles.types[atom]).collect::<Vec<_>>();
+    if campaign.order.transition() != Transition::Freezing
+        || campaign.system.pressure().is_none()
+        || campaign.campaign.seed_configuration.is_some()
+        || molecules.iter().any(|atoms| kind(atoms) != kind(&molecules[0]))
+    {
+        return Ok(None);
+    }
+    let range = start.on_one_team(world, |team| {
+        let runner = start.runner(team, "structure", &|| false);
+        Ok([structure_range(&frames(&runner, &start.state, STRUCTURE_CYCLES)?)])
+    })?;
+    Ok(range[0].map(|structure_range| Cutting {
+        atoms_per_molecule: molecules[0].len(),
+        particles_per_molecule: start.order.selection().len() / molecules.len(),
+        structure_range,
+    }))
+}
+
+/// What is known of the box of `start` with no further run.
+fn describe(start: &Start, cutting: Option<Cutting>) -> Pilot {
+    let (settings, dynamics) = (&start.system.settings, &start.system.dynamics);
+    Pilot {
+        sampling: settings.sampling.clone(),
+        description: dynamics.describe(start.particles.ids.len(), start.system.is_exact()),
+        atoms: start.particles.ids.len(),
+        capacity: capacity(start),
+        unit_work: (settings.order.unit_volume())
+            .map(|volume| dynamics.units.work(volume, dynamics.temperature)),
+        core_seconds_per_cycle: 0.0,
+        order: None,
+        cutting,
+    }
+}
+
+/// Chooses the time step. A vapour alone would allow steps that are too long for a drop.
+fn tune(
+    start: &mut Start,
+    world: &Ranks,
+    (campaign, source): (&CampaignSettings, &Source),
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<()> {
+    let sampling = start.on_one_team(world, |team| {
+        let runner = start.runner(team, "tuning", is_interrupted);
+        let state = match campaign.order.transition() {
+            Transition::Condensation => source.seed(&runner, &start.state, capacity(start))?,
+            _ => start.state.clone(),
+        };
+        tuning::tune(&runner, &state, (&campaign.sampling, None), start.native.is_ok())
+    })?;
+    start.system.set_sampling(sampling);
+    Ok(())
+}
+
+/// Chooses the trajectory's length, once there is a criterion to hold a nucleus by.
+fn shorten(
+    start: &mut Start,
+    world: &Ranks,
+    (campaign, source): (&CampaignSettings, &Source),
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<()> {
+    let (size, mut sampling) =
+        (HELD_SIZE.min(capacity(start)), start.system.settings.sampling.clone());
+    if campaign.sampling.steps.is_none()
+        && sampling.integrator == Integrator::Nve
+        && size >= SMALLEST_NUCLEUS
+    {
+        let duration = start.on_one_team(world, |team| {
+            let runner = start.runner(team, "shortening", is_interrupted);
+            tuning::best_duration(&runner, &source.seed(&runner, &start.state, size)?)
+        })?;
+        tuning::set_duration(
+            &mut sampling,
+            &campaign.sampling,
+            start.system.dynamics.timestep,
+            duration,
+        );
+        start.system.set_sampling(sampling);
+    }
+    Ok(())
+}
+
+/// Writes the files that every team starts from. One team does it, whatever the number of ranks.
+pub fn prepare(context: &Context) -> Result<Pilot> {
+    let (state, team, is_over) = (context.state, context.team, &|| context.control.is_over());
+    let (campaign, directory) = (&state.settings, state.directory());
+    let terms @ Terms { parent, new_phase, member, changed, .. } = state.terms();
+    if team.is_first() {
+        log::info!("preparing the {parent} and the {new_phase}, and choosing the time step");
+    }
+    let (mut start, nucleus) = parent_phase(team, campaign, state.liquid(), is_over)?;
+    start.check_units()?;
+    if team.size() > 1 && start.native.is_ok() {
+        refuse!(
+            "the native engine runs a walker on each rank: leave out `ranks_per_walker`, or set engine = \"lammps\""
+        );
+    } else if start.transformed_share()?.is_some() {
+        refuse!(
+            "the {parent} is mostly {member} as soon as it has cooled. Either the threshold in [order] is too low, or it is far {}",
+            terms.strong[0]
+        );
+    }
+    let crystal = relaxed_crystal(team, &start, campaign, is_over)?;
+    let source = source(&nucleus, &crystal);
+    tune(&mut start, team, (campaign, &source), is_over)?;
+    let seconds_per_step =
+        relax(&mut start, team, is_over)? / f64::from(start.system.dynamics.steps);
+
+    // A pilot that is redone keeps the criterion by which the samples were measured.
+    let order = match state.pilot.as_ref().and_then(|pilot| pilot.order.clone()) {
+        Some(order) => order,
+        None => {
+            let stored = team.on_first(|| {
+                Ok(repair::stored_runs(directory).pop().map(|(_, summary)| summary.settings.order))
+            })?;
+            let given = stored.unwrap_or(campaign.order.clone());
+            let cycles = if is_open(campaign) { CHOOSING_CYCLES } else { TRYING_CYCLES };
+            calibrate(&start, team, (&given, crystal.as_ref()), cycles, is_over)?
+        }
+    };
+    start.set_criterion(order.criterion.clone())?;
+    check_nucleus(&mut start, nucleus.as_ref())?;
+    if start.transformed_share()?.is_some() {
+        let evidence = format!("the {parent} {changed} unaided, while it was being prepared");
+        return Err(too_strong(terms, &evidence));
+    }
+    match &state.pilot {
+        Some(pilot) => start.system.set_sampling(pilot.sampling.clone()),
+        None => shorten(&mut start, team, (campaign, &source), is_over)?,
+    }
+    let pilot = Pilot {
+        core_seconds_per_cycle: seconds_per_step * f64::from(start.system.dynamics.steps),
+        order: Some(order),
+        ..describe(&start, cutting(&start, team, campaign)?)
+    };
+    if team.is_first() {
+        log::info!("engine: {}", start.engine_line(team.size()));
+        start.cautions().iter().for_each(|caution| log::warn!("{caution}"));
+        let block = nucleus.and(crystal);
+        block.iter().try_for_each(|block| store::write_json(&directory.join(CRYSTAL), block))?;
+        store::write_json(&directory.join(SOURCE), &source)?;
+        let checkpoint = start.checkpoint(start.system.settings.clone(), start.state.clone())?;
+        replace(&state.deck_box_path(), &checkpoint.encode()?)?;
+    }
+    Ok(pilot)
+}
+
+fn source(nucleus: &Option<State>, crystal: &Option<Crystal>) -> Source {
+    let given = nucleus.clone().map(Source::Nucleus);
+    given.or(crystal.clone().map(Source::Crystal)).unwrap_or(Source::Void)
+}
+
+/// Takes in what [`prepare`] found. A pilot that is redone changes no plan.
+pub fn prepared(state: &mut CampaignState, pilot: Pilot) {
+    log::info!(
+        "{}, in {} stage(s); the box has room for a nucleus of {:.0}",
+        pilot.description,
+        pilot.sampling.stages,
+        pilot.capacity
+    );
+    if let Some(TriedCriterion { criterion, calibration }) = &pilot.order {
+        log::info!("[order] has {}", criterion.describe());
+        calibration.doubt().iter().for_each(|doubt| log::warn!("{doubt}"));
+    }
+    state.pilot.get_or_insert(pilot);
+}
+
+/// A brief pilot that writes nothing: the parent phase, what it shows, and any doubts. Through LAMMPS it
+/// keeps the deck's time step, since tuning would take too long.
+pub fn rehearse(
+    world: &Ranks,
+    campaign: &CampaignSettings,
+) -> Result<(Start, Pilot, Vec<Warning>)> {
+    let (mut start, nucleus) = parent_phase(world, campaign, campaign.liquid(), &|| false)?;
+    let (crystal, mut doubts) = (relaxed_crystal(world, &start, campaign, &|| false)?, Vec::new());
+    if is_open(campaign) {
+        let given = (&campaign.order, crystal.as_ref());
+        let TriedCriterion { criterion, calibration } = start
+            .on_one_team(world, |team| calibrate(&start, team, given, TRYING_CYCLES, &|| false))?;
+        doubts.push(Warning::RoughCriterion { choice: criterion.describe() });
+        doubts.extend(calibration.doubt());
+        start.set_criterion(criterion)?;
+        check_nucleus(&mut start, nucleus.as_ref())?;
+    }
+    if start.native.is_ok() {
+        let given = (campaign, &source(&nucleus, &crystal));
+        start.check_units()?;
+        tune(&mut start, world, given, &|| false)?;
+        shorten(&mut start, world, given, &|| false)?;
+    }
+    let pilot = describe(&start, cutting(&start, world, campaign)?);
+    Ok((start, pilot, doubts))
+}

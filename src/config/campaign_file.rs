@@ -1,0 +1,208 @@
+//! A campaign's TOML file.
+
+use vus_core::error::Result;
+use vus_core::limits::{self, FEWEST_WALKERS};
+use vus_core::transition::Transition;
+use vus_results::settings::{CampaignSettings, Prepare};
+use vus_results::store::measurements::PHASES;
+use vus_results::store::state::is_campaign;
+
+use super::document::Document;
+use super::window_file::{check_common, check_order, resolve_crystal};
+
+fn check_driving_force(
+    file: &Document,
+    CampaignSettings { system, order, campaign: options, .. }: &CampaignSettings,
+) -> Result<()> {
+    let keys @ [delta_mu, delta_p, melting, coexistence] = [
+        "campaign.delta_mu",
+        "campaign.delta_p",
+        "campaign.melting_temperature",
+        "campaign.coexistence_pressure",
+    ];
+    if let Some(second) = keys.into_iter().filter(|key| file.has(key)).nth(1) {
+        return Err(file.error(second, "is one too many: give at most one of `delta_mu`, `delta_p`, `melting_temperature` and `coexistence_pressure`"));
+    }
+    file.require_positive(options.delta_mu, delta_mu)?;
+    file.require_at_most(options.delta_mu, limits::ENERGY, delta_mu)?;
+    file.require_positive(options.delta_p, delta_p)?;
+    let (transition, is_given) = (order.transition(), options.gives_driving_force());
+    let (is_freezing, is_bubble) =
+        (transition == Transition::Freezing, transition == Transition::Cavitation);
+    let (own, pressure) =
+        (if is_bubble { delta_p } else { delta_mu }, system.pressure().unwrap_or_default());
+    file.require(
+        options.delta_mu.is_none() || !is_bubble,
+        delta_mu,
+        "does not drive a bubble: give `delta_p`",
+    )?;
+    file.require(
+        options.delta_p.is_none() || is_bubble,
+        delta_p,
+        "serves only cavitation: give `delta_mu`",
+    )?;
+    if is_given {
+        return file.require(
+            options.phases_from.is_none(),
+            "campaign.phases_from",
+            "has no use when the driving force is given",
+        );
+    }
+    file.require(
+        system.pressure().is_some(),
+        own,
+        "is required, unless [system] has a `pressure` to integrate at",
+    )?;
+    file.require(
+        options.crystal.is_some() || !is_freezing,
+        own,
+        "is required, unless there is a `crystal` to integrate over",
+    )?;
+    let starts = if transition.has_crystal() {
+        "a `melting_temperature` or `coexistence_pressure`"
+    } else {
+        "a `coexistence_pressure`"
+    };
+    file.require(
+        is_freezing || keys.iter().any(|key| file.has(key)),
+        own,
+        &format!("is required, or else {starts} to integrate from"),
+    )?;
+    if let Some(point) = options.melting_temperature {
+        file.require(transition.has_crystal(), melting, "serves only freezing and melting")?;
+        let (low, high, range) = if is_freezing {
+            (system.temperature, f64::INFINITY, "above")
+        } else {
+            (0.0, system.temperature, "between 0 and")
+        };
+        file.require(
+            low < point && point < high,
+            melting,
+            &format!("must lie {range} the `temperature` in [system]"),
+        )?;
+    }
+    let Some(point) = options.coexistence_pressure else { return Ok(()) };
+    let (holds, fault) = match transition {
+        _ if !point.is_finite() || point == pressure => (false, "must be a number, and not"),
+        Transition::Cavitation => (point > pressure.max(0.0), "must lie above 0, and above"),
+        Transition::Condensation => (0.0 < point && point < pressure, "must lie between 0 and"),
+        _ => return Ok(()),
+    };
+    file.require(holds, coexistence, &format!("{fault} the `pressure` in [system]"))
+}
+
+pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
+    let absent = [
+        ("bias", "belongs to a single window: a campaign places its own"),
+        (
+            "sampling.cycles",
+            "belongs to a single window: a campaign stops at its `precision` or `core_hours`",
+        ),
+        ("system.crystal", "belongs in [campaign]"),
+    ];
+    absent.into_iter().try_for_each(|(key, fault)| file.require(!file.has(key), key, fault))?;
+    check_order(file)?;
+    let mut settings: CampaignSettings = file.parse()?;
+    let (order, transition) = (&settings.order, settings.order.transition());
+    if !file.has("system.prepare") {
+        let is_liquid = matches!(transition, Transition::Freezing | Transition::Cavitation);
+        settings.system.prepare = if is_liquid { Prepare::Melt } else { Prepare::Relax };
+    }
+    file.require(
+        order.cutoff.is_some() || order.method().has_threshold(),
+        "order.cutoff",
+        "is required for this method",
+    )?;
+    file.require(
+        transition != Transition::Condensation
+            || settings.system.pressure().is_some_and(|pressure| pressure > 0.0),
+        "system.pressure",
+        "must be above 0 for condensation: in a fixed volume, a drop would use up its vapour",
+    )?;
+    file.require(
+        transition != Transition::Cavitation || settings.system.pressure().is_some(),
+        "system.pressure",
+        "is required for cavitation: in a fixed volume, a bubble would relieve the tension",
+    )?;
+    let has_started = is_campaign(&file.resolve(&settings.output.directory));
+    let mut liquid = settings.liquid();
+    check_common(file, &mut liquid, has_started)?;
+    (settings.system, settings.output) = (liquid.system, liquid.output);
+
+    check_driving_force(file, &settings)?;
+    check_options(file, &mut settings, has_started)?;
+    Ok(settings)
+}
+
+fn check_options(
+    file: &Document,
+    settings: &mut CampaignSettings,
+    has_started: bool,
+) -> Result<()> {
+    let (options, is_freezing) =
+        (&mut settings.campaign, settings.order.transition() == Transition::Freezing);
+    file.require(
+        is_freezing || options.crystal.is_none(),
+        "campaign.crystal",
+        "serves only freezing. For melting, the deck builds the crystal",
+    )?;
+    file.require(
+        options.crystal.is_some()
+            || options.seed_configuration.is_none()
+            || !settings.order.lacks_threshold()
+            || !is_freezing,
+        "order.threshold",
+        "is required, unless [campaign] has a `crystal` to choose it by",
+    )?;
+    if let Some(path) = &mut options.phases_from {
+        *path = file.resolve(path);
+        file.require(
+            has_started || path.join(PHASES).is_file(),
+            "campaign.phases_from",
+            &format!("must be a campaign's directory that holds {PHASES}"),
+        )?;
+    }
+    file.require_positive(options.kinetic_prefactor, "campaign.kinetic_prefactor")?;
+    file.require(
+        !options.barrier_only || options.kinetic_prefactor.is_none(),
+        "campaign.kinetic_prefactor",
+        "has no use with `barrier_only`",
+    )?;
+    file.require_positive(options.precision, "campaign.precision")?;
+    file.require_positive(options.core_hours, "campaign.core_hours")?;
+    file.require(
+        options.critical_size_guess.is_none_or(|size| (1.0..=limits::NUCLEUS_SIZE).contains(&size)),
+        "campaign.critical_size_guess",
+        &format!("must be between 1 and {}", limits::NUCLEUS_SIZE),
+    )?;
+    file.require(
+        options.walkers.is_none_or(|walkers| (FEWEST_WALKERS..=limits::WALKERS).contains(&walkers)),
+        "campaign.walkers",
+        &format!(
+            "must be between {FEWEST_WALKERS} and {}: fewer cannot check each other",
+            limits::WALKERS
+        ),
+    )?;
+    file.require(
+        options.ranks_per_walker != Some(0),
+        "campaign.ranks_per_walker",
+        "must be at least 1",
+    )?;
+    file.require(
+        options.crystal.is_some() || options.seed_configuration.is_some() || !is_freezing,
+        "campaign.crystal",
+        "is required, unless there is a `seed_configuration`",
+    )?;
+    resolve_crystal(file, &mut options.crystal, "campaign.crystal", has_started)?;
+    if let Some(path) = &mut options.seed_configuration {
+        for key in ["system.configuration", "system.replicate"] {
+            file.require(
+                !file.has(key),
+                key,
+                "cannot be combined with `seed_configuration`, which gives the atoms and the box",
+            )?;
+        }
+        *path = file.starting_file(path, "campaign.seed_configuration", has_started)?;
+    }
+    Ok(())
+}

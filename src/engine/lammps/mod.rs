@@ -1,0 +1,31 @@
+//! LAMMPS through its C library: an owning handle, deck loading and an [`Engine`](vus_md::Engine).
+//!
+//! A deck is read once, by [`prepare`], into a restart file and a [`Recipe`]. Every engine, in a
+//! fresh run as in a resumed one, is then built from those two alone.
+
+mod atoms;
+mod configuration;
+mod constraints;
+mod deck;
+mod engine;
+mod fixes;
+pub mod formula;
+mod handle;
+mod kspace;
+mod output;
+mod part;
+mod preparation;
+mod probe;
+mod recipe;
+mod scratch;
+mod size;
+
+pub use engine::LammpsEngine;
+pub use handle::linked_version;
+pub use output::on_fatal_error;
+pub use part::keep_only;
+pub use preparation::{prepare, resume};
+pub use recipe::{Note, Recipe, Verdict, find_potential};
+
+/// One command.
+type Words = Vec<String>;

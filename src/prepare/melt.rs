@@ -1,0 +1,71 @@
+//! Brings a bulk phase to the state point.
+
+use vus_core::error::{Result, refuse};
+use vus_md::Dynamics;
+use vus_particles::geometry::{difference, dot};
+use vus_particles::state::State;
+
+use crate::sampler::{Chain, ChainRunner};
+
+/// A multiple of every integrator's stages.
+const STEPS: u32 = 96;
+const MOST_STEPS: u32 = 3000;
+const CYCLES: u64 = 10;
+const HEATING_FACTOR: f64 = 1.25;
+const MOST_HEATINGS: i32 = 20;
+
+/// Short trajectories at `factor` times the temperature.
+fn heated(base: &Dynamics, factor: f64, holds_volume: bool) -> Dynamics {
+    // Hotter particles need a shorter step.
+    let timestep = base.timestep / factor.sqrt();
+    Dynamics {
+        temperature: base.temperature * factor,
+        timestep,
+        steps: STEPS,
+        thermostat_damping: 50.0 * timestep,
+        barostat_damping: 300.0 * timestep,
+        ..if holds_volume { base.at_constant_volume() } else { base.clone() }
+    }
+}
+
+/// The melting point is unknown, so this heats in stages until most particles have left their
+/// sites. It then cools to the state point.
+pub fn melt(runner: &ChainRunner, mut state: State) -> Result<State> {
+    let (atoms, base) = (runner.particles.ids.len(), &runner.dynamics);
+    let spacing_squared = (state.frame.cell.volume() / atoms as f64).powf(2.0 / 3.0);
+    // Fresh velocities stop a particle's flight, so shorter trajectories would hide a liquid.
+    let steps = ((runner.flight_time(&state) / base.timestep) as u32)
+        .clamp(STEPS, MOST_STEPS)
+        .next_multiple_of(base.stages);
+    for heating in 1..=MOST_HEATINGS {
+        let hot = Dynamics { steps, ..heated(base, HEATING_FACTOR.powi(heating), true) };
+        let before = state.clone();
+        state = runner.relax(&format!("heating {heating}"), &hot, state, CYCLES)?.state;
+        let moves =
+            (0..atoms).map(|atom| difference(state.unwrapped(atom), before.unwrapped(atom)));
+        let moved = moves.filter(|&step| dot(step, step) > spacing_squared).count();
+        if runner.team.decide(2 * moved > atoms - runner.particles.frozen.len()) {
+            log::debug!("melted at {:.4} {}", hot.temperature, base.units.names().temperature);
+            state = runner.relax("melting", &hot, state, CYCLES)?.state;
+            // The pressure is released only on the way down, where the liquid cannot boil.
+            // One that is near its vapour could boil even there.
+            let stages = [("cooling", true), ("releasing the pressure", false)];
+            let count = 1 + usize::from(runner.criterion.transition().has_crystal());
+            for (job, holds_volume) in stages.into_iter().take(count) {
+                state = runner
+                    .relax(job, &heated(base, HEATING_FACTOR, holds_volume), state, CYCLES)?
+                    .state;
+            }
+            return Ok(settle(runner, state, 2 * CYCLES)?.state);
+        }
+    }
+    refuse!(
+        "prepare = \"melt\": the system has not melted at {:.0} times its temperature. Is the time step far too short?",
+        HEATING_FACTOR.powi(MOST_HEATINGS)
+    )
+}
+
+/// Brings a phase to the state point's temperature and pressure.
+pub fn settle(runner: &ChainRunner, state: State, cycles: u64) -> Result<Chain> {
+    runner.relax("settling", &heated(&runner.dynamics, 1.0, false), state, cycles)
+}

@@ -1,0 +1,12 @@
+//! Makes first states: it melts and relaxes bulk phases, and plants seeds in them.
+
+mod melt;
+mod plant;
+mod seed;
+#[cfg(test)]
+mod tests;
+mod void;
+
+pub use melt::{melt, settle};
+pub use plant::{MoleculePool, Planted};
+pub use seed::{MOST_APPROACH_CYCLES, Source, approach, dissolve, heal, holding, join_faces, pull};

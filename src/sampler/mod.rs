@@ -1,0 +1,216 @@
+//! Hybrid Monte Carlo under an umbrella: the moves and the one acceptance rule.
+//!
+//! A move is accepted with probability min(1, exp(−cost − ΔU_bias)). The cost, in kT, is
+//!
+//! - ΔH for an `nve` trajectory, which makes the chain exact at any time step: the paper's Eqs. (9) and (10);
+//! - zero for an `npt` or `nvt` trajectory, the paper's approximate scheme of its Eq. (13);
+//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V.
+
+mod health;
+mod runner;
+#[cfg(test)]
+mod tests;
+pub mod tuning;
+mod velocities;
+pub mod window;
+
+use rand::RngExt;
+use vus_analysis::bias::Bias;
+use vus_core::error::{Error, Result};
+use vus_core::random::{Random, Streams};
+use vus_md::{Dynamics, Engine, Integrator};
+use vus_particles::geometry::Vector3;
+use vus_particles::order::{Clusters, OrderParameter};
+use vus_particles::state::{Particles, State};
+use vus_results::records::MoveCounts;
+
+use crate::mpi::Team;
+pub use runner::{ChainRunner, ChainStart};
+
+const TARGET_VOLUME_ACCEPTANCE: f64 = 0.4;
+
+pub struct Chain {
+    pub state: State,
+    /// Known to the first rank only.
+    pub clusters: Clusters,
+    pub moves: MoveCounts,
+}
+
+impl Chain {
+    pub fn size(&self) -> f64 {
+        self.clusters.largest() as f64
+    }
+}
+
+/// How a cycle's trajectory went.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Outcome {
+    pub trial_size: f64,
+    pub accepted: bool,
+    /// The change in K + U + PV, in kT; infinite if the trajectory blew up.
+    pub delta_h: f64,
+    /// Kinetic, at the trajectory's end; infinite if it blew up.
+    pub trial_temperature: f64,
+}
+
+pub struct Sampler<'a> {
+    pub engine: &'a mut dyn Engine,
+    pub order: &'a mut dyn OrderParameter,
+    pub team: &'a dyn Team,
+    pub particles: &'a Particles,
+    pub dynamics: &'a Dynamics,
+    pub bias: Option<Bias>,
+    pub streams: Streams,
+    pub volume_moves: u32,
+    /// Whether volume moves leave the cross-section as it is.
+    pub breathes_along_x: bool,
+    pub warm_up: u64,
+}
+
+impl Sampler<'_> {
+    pub fn start(&mut self, mut state: State, moves: MoveCounts) -> Result<Chain> {
+        if moves.cycles == 0 {
+            // Both ends of an energy difference must come from one engine.
+            state.potential_energy = self.engine.potential_energy(&state)?;
+        }
+        Ok(Chain { clusters: self.measure(&state)?, state, moves })
+    }
+
+    /// One trajectory and its volume moves. With `known_to_diverge`, the trajectory counts as blown
+    /// up and is not run.
+    pub fn cycle(&mut self, chain: &mut Chain, known_to_diverge: bool) -> Result<Outcome> {
+        let tests_energy = self.dynamics.integrator == Integrator::Nve;
+        self.make_moves(chain, (!known_to_diverge).then_some(tests_energy))
+    }
+
+    /// Only for preparing a state: it does not sample the ensemble.
+    pub fn cycle_without_energy_test(&mut self, chain: &mut Chain) -> Result<Outcome> {
+        self.make_moves(chain, Some(false))
+    }
+
+    /// Plain molecular dynamics: one trajectory that goes on with `velocities`, and leaves its last
+    /// ones there. If there are none, they are drawn.
+    pub fn run_md(&mut self, chain: &mut Chain, velocities: &mut Vec<Vector3>) -> Result<()> {
+        chain.moves.cycles += 1;
+        let mut random = self.streams.for_cycle(chain.moves.cycles);
+        if velocities.is_empty() {
+            *velocities =
+                velocities::draw(&chain.state.frame, self.particles, self.dynamics, &mut random);
+        }
+        let Some(trial) = self.engine.trajectory(&chain.state, velocities, &mut random)? else {
+            return Err(Error::Failure(
+                "plain molecular dynamics blew up: shorten `timestep`".into(),
+            ));
+        };
+        *velocities = self.engine.velocities()?;
+        (chain.clusters, chain.state) = (self.measure(&trial.state)?, trial.state);
+        Ok(())
+    }
+
+    /// `tests_energy` is `None` if the trajectory is not to be run.
+    fn make_moves(&mut self, chain: &mut Chain, tests_energy: Option<bool>) -> Result<Outcome> {
+        chain.moves.cycles += 1;
+        let mut random = self.streams.for_cycle(chain.moves.cycles);
+        let outcome =
+            tests_energy.map_or(Ok(None), |tests| self.trajectory(chain, tests, &mut random))?;
+        chain.moves.diverged += u64::from(outcome.is_none());
+        let outcome = outcome.unwrap_or(Outcome {
+            trial_size: chain.size(),
+            accepted: false,
+            delta_h: f64::INFINITY,
+            trial_temperature: f64::INFINITY,
+        });
+        chain.moves.accepted += u64::from(outcome.accepted);
+        if self.dynamics.integrator == Integrator::Nve && self.dynamics.pressure.is_some() {
+            for _ in 0..self.volume_moves {
+                self.volume_move(chain, &mut random)?;
+            }
+        }
+        Ok(outcome)
+    }
+
+    fn trajectory(
+        &mut self,
+        chain: &mut Chain,
+        tests_energy: bool,
+        random: &mut Random,
+    ) -> Result<Option<Outcome>> {
+        let velocities =
+            velocities::draw(&chain.state.frame, self.particles, self.dynamics, random);
+        let Some(trial) = self.engine.trajectory(&chain.state, &velocities, random)? else {
+            return Ok(None);
+        };
+        let delta_h = (trial.energy_change + self.work(&chain.state, &trial.state))
+            / self.dynamics.thermal_energy();
+        let cost = if tests_energy { delta_h } else { 0.0 };
+        let clusters = self.measure(&trial.state)?;
+        let trial_size = clusters.largest() as f64;
+        let accepted = self.settle(chain, trial.state, clusters, allowance(random) - cost);
+        Ok(Some(Outcome { trial_size, accepted, delta_h, trial_temperature: trial.temperature }))
+    }
+
+    fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
+        let log_ratio = chain.moves.volume_step * random.random_range(-1.0..1.0);
+        // Ranks on different hardware may round `exp` differently, and must have one box.
+        let factor =
+            self.team.agree((log_ratio / if self.breathes_along_x { 1.0 } else { 3.0 }).exp());
+        let factors = if self.breathes_along_x { [factor, 1.0, 1.0] } else { [factor; 3] };
+        let mut trial = chain.state.stretched(factors, self.particles);
+        trial.potential_energy = self.engine.potential_energy(&trial)?;
+        let enthalpy =
+            trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
+        let cost = enthalpy / self.dynamics.thermal_energy()
+            - (self.particles.independent() + 1) as f64 * log_ratio;
+        let allowance = allowance(random) - cost;
+        // A bias cannot fall below its floor, so some moves fail whatever the new size is.
+        let most_gain =
+            self.bias_energy(&chain.clusters) - self.bias.map_or(0.0, |bias| bias.floor());
+        let accepted = self.team.decide(allowance + most_gain > 0.0) && {
+            let clusters = self.measure(&trial)?;
+            self.settle(chain, trial, clusters, allowance)
+        };
+        let moves = &mut chain.moves;
+        moves.volume_moves += 1;
+        moves.volume_accepted += u64::from(accepted);
+        if moves.cycles <= self.warm_up {
+            let gain = 1.5 / (moves.volume_moves as f64).powf(0.6);
+            moves.volume_step = (moves.volume_step
+                * (gain * (f64::from(accepted) - TARGET_VOLUME_ACCEPTANCE)).exp())
+            .min(0.5);
+        }
+        Ok(())
+    }
+
+    /// Moves the chain to the trial if the bias rises by less than `allowance`.
+    fn settle(&self, chain: &mut Chain, state: State, clusters: Clusters, allowance: f64) -> bool {
+        let accepted = self
+            .team
+            .decide(self.bias_energy(&clusters) - self.bias_energy(&chain.clusters) < allowance);
+        if accepted {
+            (chain.state, chain.clusters) = (state, clusters);
+        }
+        accepted
+    }
+
+    fn measure(&mut self, state: &State) -> Result<Clusters> {
+        if self.team.is_first() {
+            self.order.measure(&state.frame)
+        } else {
+            Ok(Clusters::default())
+        }
+    }
+
+    fn bias_energy(&self, clusters: &Clusters) -> f64 {
+        self.bias.map_or(0.0, |bias| bias.energy(clusters.largest() as f64))
+    }
+
+    /// PΔV
+    fn work(&self, from: &State, to: &State) -> f64 {
+        self.dynamics.energy_density() * (to.frame.cell.volume() - from.frame.cell.volume())
+    }
+}
+
+/// The most that a move may cost, in kT: −ln u for a uniform u.
+fn allowance(random: &mut Random) -> f64 {
+    -random.random::<f64>().ln()
+}
