@@ -116,7 +116,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<u8> {
     if repeats > 0 {
         warnings.push(Warning::Superseded { count: repeats, things: "frames" }.at(path.display()));
         measured = clock::standing(measured, &dropped);
-        if per_atom.is_some() {
+        if per_atom.take().is_some() {
             per_atom = open(&arguments.per_atom)?;
             measure(&path, &criterion, &dropped, &mut per_atom)?;
         }
