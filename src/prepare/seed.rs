@@ -86,9 +86,11 @@ impl Source {
 
 /// A healed seed after a moment of free motion, and its mean size towards the end of that.
 fn let_go(runner: &ChainRunner, healed: State) -> Result<(State, f64)> {
-    let steps = (0.25 * runner.flight_time(&healed) / runner.dynamics.timestep).min(1e4) as u32;
+    // The sampler's step is near the limit of stability, and here no energy test guards it.
+    let timestep = 0.5 * runner.dynamics.timestep;
+    let steps = (0.25 * runner.flight_time(&healed) / timestep).min(1e4) as u32;
     let steps = steps.max(1).next_multiple_of(runner.dynamics.stages);
-    let free = Dynamics { steps, ..runner.dynamics.at_constant_volume() };
+    let free = Dynamics { timestep, steps, ..runner.dynamics.at_constant_volume() };
     let (state, mut mean) =
         (runner.relax("releasing", &free, healed, RELEASE_CYCLES / 2)?.state, 0.0);
     let chain = runner.run("measuring", &free, state.into(), |sampler, chain| {

@@ -16,6 +16,8 @@ const WIDTH: f64 = 2.2;
 /// In widths: the planned distance between neighbours, and the most that can stay.
 const SPACING: f64 = 2.2;
 const WIDEST_GAP: f64 = 3.0;
+/// In widths, from a window's target to its mean.
+const FAR_PUSHED: f64 = 1.5;
 /// The same for the distance from the highest window up to the top, where the barrier is nearly level.
 const BELOW_TOP: f64 = 0.9;
 const FARTHEST_FROM_TOP: f64 = 1.6;
@@ -104,7 +106,10 @@ impl Coverage<'_> {
 
         // The parent phase's clusters reach about as far up as half a window does.
         let foot = surface(self.parent.mean_size + 2.0 * self.parent.standard_deviation);
-        if lowest.mean - lowest.doubt - foot > (WIDEST_GAP - 1.2) * width {
+        // A window that a poor guess has pushed far up is steeper below than above, and seldom comes down.
+        let is_pushed = lowest.mean - surface(lowest.bias.target) > FAR_PUSHED * width;
+        let widest = if is_pushed { 1.0 } else { WIDEST_GAP - 1.2 };
+        if lowest.mean - lowest.doubt - foot > widest * width {
             let x = (lowest.mean - SPACING * width).max(foot);
             return add(lowest, x, "joins the lowest to the unbiased run");
         }

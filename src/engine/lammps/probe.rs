@@ -104,8 +104,15 @@ pub fn examine(
     if has_pairs && reach > 0.0 {
         let splitting = 3.0 / reach;
         if recipe.has_long_range() {
+            // The mesh goes unused, so a small one saves its set-up. MSM crashes if its levels change.
+            let is_msm = |words: &Words| words[0] == "kspace_style" && words[1].starts_with("msm");
+            let mesh = if recipe.force_field.iter().any(is_msm) {
+                ""
+            } else {
+                "mesh 8 8 8 mesh/disp 8 8 8 kmax/ewald 1 1 1"
+            };
             probe.lammps.command(&format!(
-                "kspace_modify compute no gewald {splitting:e} gewald/disp {splitting:e} mesh 8 8 8 mesh/disp 8 8 8 kmax/ewald 1 1 1"
+                "kspace_modify compute no gewald {splitting:e} gewald/disp {splitting:e} {mesh}"
             ))?;
         }
         fingerprint.probes = probe.clusters(&units, reach)?;

@@ -292,6 +292,23 @@ fn a_wrong_guess_adds_or_rests_windows_and_ends_at_the_same_barrier() {
     }
 }
 
+/// These sizes are those of hard spheres, whose small clusters cost far less than the guess has it.
+#[test]
+fn a_lowest_window_that_is_pushed_far_up_gets_another_below_it() {
+    let Ended { fit, layout, .. } = campaign(&Dips::new(), USUAL, 0);
+    let mut windows: Vec<_> = fit.runs().into_iter().cloned().collect();
+    windows.sort_by(|a, b| a.mean_size.total_cmp(&b.mean_size));
+    windows.truncate(1);
+    let mut parent = windows[0].clone();
+    (parent.mean_size, parent.standard_deviation) = (4.0, 3.0);
+    let [near, pushed] = [14.0, 24.0].map(|mean_size| {
+        (windows[0].mean_size, windows[0].effective_samples) = (mean_size, 40.0);
+        let coverage = super::flat::Coverage { parent: &parent, windows: &windows, top: None };
+        coverage.mended(&layout, &ONE_BOX).map(|(mended, _)| mended.biased().count())
+    });
+    assert_eq!((near, pushed), (None, Some(layout.biased().count() + 1)));
+}
+
 #[test]
 fn the_papers_protocol_has_its_four_windows_and_moves_them_from_a_wrong_guess() {
     let trial = Trial { options: "protocol = 'paper'", guess: Some(160.0), ..USUAL };
