@@ -4,6 +4,7 @@ mod bad_input;
 mod common;
 mod fit;
 mod forecast;
+mod job_script;
 mod order;
 mod rate;
 #[cfg(feature = "lammps")]
