@@ -57,7 +57,9 @@ def plain(deck: Path, work: Path) -> Plain | None:
     for path in [copy / deck.name, *copy.glob("*.mod")]:
         # With no steps, a printed result may divide by zero.
         silent = re.sub(r"(?m)^\s*print\s.*[^&\n]$", "", path.read_text(errors="replace"))
-        path.write_text(re.sub(r"(?m)^\s*run\s.*$", "run 0", silent))
+        # Our energy counts that of springs.
+        counted = re.sub(r"(?m)^\s*fix\s+(\S+)\s+\S+\s+spring(/self)?\s.*$", r"\g<0>\nfix_modify \1 energy yes", silent)
+        path.write_text(re.sub(r"(?m)^\s*run\s.*$", "run 0", counted))
     (copy / deck.name).write_text((copy / deck.name).read_text() + ENDING)
     command = ["timeout", str(SECONDS), "lmp", "-in", deck.name]
     printed = subprocess.run(command, cwd=copy, capture_output=True, text=True, errors="replace", check=False).stdout

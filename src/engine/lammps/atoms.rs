@@ -55,6 +55,27 @@ impl Lammps<'_> {
         }
     }
 
+    /// Moves atoms that lie on a face of a triclinic box, as a lattice's do, inward by a hair. Older releases
+    /// lose such atoms to rounding when they read a restart file.
+    pub fn move_off_faces(&self) {
+        const HAIR: f64 = 1e-13;
+        if !self.is_triclinic() {
+            return;
+        }
+        let cell = self.cell().0;
+        self.with_vectors(Vectors::Positions, |rows| {
+            let frame = Frame { cell, positions: rows.to_vec() };
+            for (row, fractional) in rows.iter_mut().zip(frame.fractional()) {
+                let is_on_face = |share: f64| share.abs() < HAIR || (share - 1.0).abs() < HAIR;
+                if fractional.into_iter().any(is_on_face) {
+                    let inside = |share: f64| share.clamp(2.0 * HAIR, 1.0 - 2.0 * HAIR);
+                    let moved = |share| if is_on_face(share) { inside(share) } else { share };
+                    *row = cell.position(fractional.map(moved));
+                }
+            }
+        });
+    }
+
     /// Whether the atom style has the property `name`.
     pub fn has_property(&self, name: &CStr) -> bool {
         // SAFETY: the pointer is only compared.

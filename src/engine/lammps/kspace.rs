@@ -1,9 +1,11 @@
 //! Pins a long-range solver. Otherwise it retunes to each box, and the energy is no smooth function of the state.
 
+use vus_core::error::Result;
 use vus_particles::formats::number;
 use vus_particles::geometry::Cell;
 
 use super::Words;
+use super::handle::Lammps;
 
 /// What a solver prints as it starts, and the keyword that fixes those values.
 const TUNED: [(&str, &str, usize); 8] = [
@@ -43,6 +45,15 @@ pub fn pins(printed: &str, pair_style: &[String]) -> Vec<Words> {
     }
     commands.extend((words.len() > 1).then_some(words));
     commands
+}
+
+/// With a fixed number of wave vectors, LAMMPS's Ewald sum in a triclinic box can read memory that it
+/// never wrote. There it must choose that number itself, which leaves the energy a function of the state.
+pub fn release_if_triclinic(lammps: &Lammps, force_field: &[Words]) -> Result<()> {
+    if lammps.is_triclinic() && force_field.iter().flatten().any(|word| word == "kmax/ewald") {
+        lammps.command("kspace_modify kmax/ewald 0 0 0")?;
+    }
+    Ok(())
 }
 
 /// Gives each mesh in `force_field` the spacing in the box `to` that it has in the box `from`, or a finer one.

@@ -182,10 +182,11 @@ fn take_over(
     lammps.command("run 0 post no")?;
     let pins = kspace::pins(&lammps.printed()?, setup.words_of("pair_style"));
     pins.iter().try_for_each(|words| lammps.words(words))?;
+    force_field.extend_from_slice(&pins);
     if !pins.is_empty() {
+        kspace::release_if_triclinic(lammps, &force_field)?;
         lammps.command("run 0 post no")?;
     }
-    force_field.extend(pins);
     let starting_energy = lammps.compute_scalar(c"thermo_pe")?;
     if !starting_energy.is_finite() {
         refuse!(

@@ -253,6 +253,7 @@ impl Recipe {
         for words in &self.extra_forces {
             lammps.words(&["fix_modify", &words[1], "energy", "yes"])?;
         }
+        super::kspace::release_if_triclinic(lammps, &self.force_field)?;
         take_control(lammps)
     }
 }
@@ -272,6 +273,7 @@ pub fn take_control(lammps: &Lammps) -> Result<()> {
 /// The instance's restart file, on the first rank.
 pub fn restart_bytes(lammps: &Lammps) -> Result<Vec<u8>> {
     let scratch = Scratch::new(lammps.ranks)?;
+    lammps.move_off_faces();
     lammps.words(&["write_restart", &scratch.file("restart")])?;
     let bytes = scratch.read("restart")?;
     if lammps.is_first() && !bytes.ends_with(RESTART_MAGIC) {

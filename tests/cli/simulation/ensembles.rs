@@ -123,6 +123,32 @@ fn meshes_in_several_instances_use_no_freed_memory() {
 }
 
 #[test]
+fn an_ewald_sum_in_a_tilted_box_reads_no_unwritten_memory() {
+    let deck = "units lj\natom_style charge\nlattice fcc 0.8\nregion box prism 0 2 0 3 0 3 0.7 0 0\n\
+        create_box 1 box\ncreate_atoms 1 box\nmass 1 1\ndisplace_atoms all random 0.1 0.1 0.1 1 units box\n\
+        set group all charge 0.1\npair_style lj/cut/coul/long 2.0\npair_coeff * * 1 1\nkspace_style ewald 1e-3\n";
+    let folder = with_deck(deck);
+    let file = folder.window("out", "order.threshold = 0.99; sampling.steps = 1");
+    let mut check = folder.command(PROGRAM);
+    check.args(["check", "--json"]).arg(file).env("MALLOC_PERTURB_", "190");
+    let energy = number(&Finished::from(check.output().unwrap()).json()["starting_energy"]);
+    assert_close(&[energy], &[folder.plain_energy(deck)], 1e-6);
+}
+
+#[test]
+fn a_perfect_lattice_in_a_tilted_box_keeps_the_atoms_on_its_faces() {
+    for tilt in ["1 0 0", "2 1 1", "-1 1 2"] {
+        let deck = format!(
+            "units lj\nlattice fcc 0.8\nregion box prism 0 5 0 5 0 5 {tilt}\ncreate_box 1 box\ncreate_atoms 1 box\n\
+             mass 1 1\npair_style lj/cut 2.0\npair_coeff * * 1 1\ncomm_style tiled\nfix 0 all balance 50 1.0 rcb\n"
+        );
+        let folder = with_deck(&deck);
+        let check = folder.check("order.threshold = 0.99; sampling.steps = 1").json();
+        assert_close(&[number(&check["starting_energy"])], &[folder.plain_energy(&deck)], 1e-9);
+    }
+}
+
+#[test]
 fn an_atoms_own_numbers_are_dropped_and_cold_shells_are_refused() {
     let folder =
         with_deck(&format!("{DECK}fix own all property/atom d_weight\nset group all d_weight 2\n"));

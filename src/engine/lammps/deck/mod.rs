@@ -353,7 +353,7 @@ impl<'a> Deck<'a> {
         let fix = Fix { words: words.clone(), place: self.place.clone(), role };
         let is_spare = role == Role::Observer
             || !self.do_runs && matches!(role, Role::Bath | Role::Integrator);
-        if is_spare && self.lacks(c"fix", &words)? {
+        if DROPPED.contains(&fix.style()) || is_spare && self.lacks(c"fix", &words)? {
             outputs::written_words(&words)
                 .into_iter()
                 .for_each(|at| self.outputs.forgo(&words[at], &self.place));
