@@ -13,6 +13,7 @@ use vus_results::settings::{CampaignSettings, Settings};
 use document::Document;
 pub use fit_file::read_fit;
 
+#[cfg_attr(not(feature = "lammps"), allow(dead_code))]
 pub enum Job {
     Window(Box<Settings>),
     Campaign(Box<CampaignSettings>),
