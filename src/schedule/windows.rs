@@ -158,7 +158,14 @@ impl<'a> SamplingState<'a> {
             data.windows.iter().chain(&data.fillers).map(vus_analysis::describe).collect();
         let biased = self.runs.iter().filter(|own| own.run.bias.is_some());
         let least = biased.map(RunProgress::total).fold(f64::INFINITY, f64::min);
-        if let Some((layout, reason)) = self.rearranged(&reports, None) {
+        let unbiased = data.unbiased.as_ref().map(vus_analysis::describe);
+        let past_top =
+            unbiased.map(|own| own.mean_size).filter(|&size| size > self.layout.planned_size);
+        if let (Some(size), Error::NoBarrier(_)) = (past_top, error) {
+            let parent = self.terms.parent;
+            let sign = format!("the unbiased {parent} holds a nucleus of {size:.0}, past the top");
+            Err(too_strong(self.terms, &sign))
+        } else if let Some((layout, reason)) = self.rearranged(&reports, None) {
             Ok(Advice::Rearrange(layout, reason))
         } else if least >= HOPELESS_CYCLES
             || (matches!(error, Error::NoBarrier(_)) && fewest_samples(&reports) >= 100.0)

@@ -47,11 +47,15 @@ pub fn pins(printed: &str, pair_style: &[String]) -> Vec<Words> {
     commands
 }
 
-/// With a fixed number of wave vectors, LAMMPS's Ewald sum in a triclinic box can read memory that it
-/// never wrote. There it must choose that number itself, which leaves the energy a function of the state.
-pub fn release_if_triclinic(lammps: &Lammps, force_field: &[Words]) -> Result<()> {
-    if lammps.is_triclinic() && force_field.iter().flatten().any(|word| word == "kmax/ewald") {
-        lammps.command("kspace_modify kmax/ewald 0 0 0")?;
+/// In a triclinic box, LAMMPS's Ewald sum reads memory that it never wrote if it has fewer wave vectors
+/// along z than along y. So it gets as many, which only makes it more accurate.
+pub fn mend_if_triclinic(lammps: &Lammps, force_field: &[Words]) -> Result<()> {
+    let words = force_field.concat();
+    if let Some([_, x, y, z]) = words.windows(4).rfind(|four| four[0] == "kmax/ewald")
+        && lammps.is_triclinic()
+        && number(z) < number(y)
+    {
+        lammps.words(&["kspace_modify", "kmax/ewald", x, y, y])?;
     }
     Ok(())
 }

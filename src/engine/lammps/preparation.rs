@@ -184,7 +184,7 @@ fn take_over(
     pins.iter().try_for_each(|words| lammps.words(words))?;
     force_field.extend_from_slice(&pins);
     if !pins.is_empty() {
-        kspace::release_if_triclinic(lammps, &force_field)?;
+        kspace::mend_if_triclinic(lammps, &force_field)?;
         lammps.command("run 0 post no")?;
     }
     let starting_energy = lammps.compute_scalar(c"thermo_pe")?;

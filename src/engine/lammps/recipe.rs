@@ -253,7 +253,7 @@ impl Recipe {
         for words in &self.extra_forces {
             lammps.words(&["fix_modify", &words[1], "energy", "yes"])?;
         }
-        super::kspace::release_if_triclinic(lammps, &self.force_field)?;
+        super::kspace::mend_if_triclinic(lammps, &self.force_field)?;
         take_control(lammps)
     }
 }

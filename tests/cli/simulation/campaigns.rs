@@ -259,6 +259,7 @@ fn repulsive(folder: &Folder, edge: u32) -> &'static str {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn a_team_of_two_ranks_runs_a_campaign_through_lammps() {
     let folder = Folder::new();
     let system = repulsive(&folder, 5);

@@ -132,7 +132,7 @@ fn an_ewald_sum_in_a_tilted_box_reads_no_unwritten_memory() {
     let mut check = folder.command(PROGRAM);
     check.args(["check", "--json"]).arg(file).env("MALLOC_PERTURB_", "190");
     let energy = number(&Finished::from(check.output().unwrap()).json()["starting_energy"]);
-    assert_close(&[energy], &[folder.plain_energy(deck)], 1e-6);
+    assert_close(&[energy], &[folder.plain_energy(deck)], 1e-5);
 }
 
 #[test]

@@ -275,7 +275,11 @@ fn compare(seed: u64) -> Result<bool, String> {
         at(&cell["tilt"], 0),
         number(&check["atoms"]),
     ];
-    let agrees = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-6 * b.abs().max(10.0));
+    // Pinning an Ewald sum in a tilted box adds wave vectors, which changes it within its own accuracy.
+    let tolerance =
+        if case.deck.contains("ewald") && case.deck.contains("prism") { 1e-4 } else { 1e-6 };
+    let agrees =
+        found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < tolerance * b.abs().max(10.0));
     if agrees { Ok(true) } else { Err(fault(format!("{found:?} against {expected:?}"))) }
 }
 

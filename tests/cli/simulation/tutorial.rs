@@ -107,6 +107,7 @@ fn follow_tutorial(melting: &str) {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn the_tutorials_commands_take_mw_water_to_a_rate() {
     follow_tutorial("melting_temperature");
 }

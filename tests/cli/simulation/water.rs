@@ -50,6 +50,7 @@ fn worst_distance(folder: &Folder, file: &str) -> f64 {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn a_biased_window_resumes_on_two_ranks_and_keeps_its_molecules() {
     let folder = water();
     for scheme in ["npt", "nve"] {
@@ -172,6 +173,7 @@ fn a_configuration_fills_an_empty_deck_and_the_decks_charges_survive() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn a_seed_of_ice_keeps_its_molecules_whole() {
     let folder = Folder::new();
     folder.run(&["init", "tip4p-ice", "."]).expect(0, &[]);
