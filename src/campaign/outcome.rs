@@ -159,9 +159,12 @@ impl Outcome {
             }
         };
         let [held, used] = [self.core_hours, self.core_hours_used].map(report::core_time);
-        let stage = &state.stage;
+        let standing = match ending {
+            Ending::Finished => "has ended".into(),
+            _ => format!("is in its {} stage", state.stage),
+        };
         format!(
-            "The campaign is in its {stage} stage, with {} cycles in its windows. It has held {held}, and used {used}. {next}",
+            "The campaign {standing}, with {} cycles in its windows. It has held {held}, and used {used}. {next}",
             self.cycles
         )
     }
