@@ -144,7 +144,9 @@ fn a_perfect_lattice_in_a_tilted_box_keeps_the_atoms_on_its_faces() {
         );
         let folder = with_deck(&deck);
         let check = folder.check("order.threshold = 0.99; sampling.steps = 1").json();
-        assert_close(&[number(&check["starting_energy"])], &[folder.plain_energy(&deck)], 1e-9);
+        // Each of 500 atoms has 12 neighbours at r⁻⁶ = 0.32, and 6 at r⁻⁶ = 0.04.
+        let exact = 500.0 * 2.0 * (12.0 * 0.32 * (0.32 - 1.0) + 6.0 * 0.04 * (0.04 - 1.0));
+        assert_close(&[number(&check["starting_energy"])], &[exact], 1e-9);
     }
 }
 

@@ -33,7 +33,8 @@ pub use setup::Setup;
 const DROPPED: [&str; 8] =
     ["log", "echo", "timer", "info", "processors", "balance", "comm_style", "region2vmd"];
 /// The commands in LAMMPS's own list of command styles that only build a system.
-const BUILDERS: [&str; 19] = [
+const BUILDERS: [&str; 20] = [
+    "box",
     "change_box",
     "create_atoms",
     "create_bonds",
