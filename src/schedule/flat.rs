@@ -16,11 +16,11 @@ const WIDTH: f64 = 2.2;
 /// In widths: the planned distance between neighbours, and the most that can stay.
 const SPACING: f64 = 2.2;
 const WIDEST_GAP: f64 = 3.0;
-/// In widths, from a window's target to its mean.
-const FAR_PUSHED: f64 = 1.5;
 /// The same for the distance from the highest window up to the top, where the barrier is nearly level.
 const BELOW_TOP: f64 = 0.9;
 const FARTHEST_FROM_TOP: f64 = 1.6;
+/// In widths, from a window's target to its mean.
+const FAR_PUSHED: f64 = 1.5;
 /// The lowest window's n^⅔. It reaches down among the parent phase's own clusters.
 const LOWEST: f64 = 4.0;
 /// The middle of the paper's Table II.
