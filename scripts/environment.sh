@@ -28,6 +28,7 @@ apt_install() {
 
 use_apt() {
     apt_install build-essential pkg-config libclang-dev liblammps-dev lammps libopenmpi-dev openmpi-bin
+    export LAMMPS_POTENTIALS=${LAMMPS_POTENTIALS:-/usr/share/lammps/potentials}
     # An active conda environment's LAMMPS would be found first.
     unset CONDA_PREFIX
 }

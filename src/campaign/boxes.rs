@@ -24,13 +24,12 @@ pub fn make(context: &Context, &Job { atoms, .. }: &Job) -> Result<f64> {
     larger.system.replicate = Some([copies * state.enlargement; 3]);
     let mut start = match pilot.cutting {
         None => pilot::parent_phase(team, &state.settings, larger, &is_over)?.0,
-        Some(cutting) => {
+        Some(_) => {
             // The copies only lend their molecules.
             larger.system.prepare = Prepare::None;
             let copied = (copies > 1).then(|| Start::load(team, &larger, None)).transpose()?;
             let lender = copied.as_ref().unwrap_or(&deck);
-            let cube =
-                fluid::cube(&deck.state, &deck.particles, atoms / cutting.atoms_per_molecule)?;
+            let cube = fluid::cube(&deck.state, &deck.particles, atoms)?;
             let mut start =
                 BulkSystem::new(lender, &lender.system, team, &cube)?.into_start(lender)?;
             start.move_to(team, |start, team| {

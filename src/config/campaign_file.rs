@@ -99,6 +99,7 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
             "belongs to a single window: a campaign stops at its `precision` or `core_hours`",
         ),
         ("system.crystal", "belongs in [campaign]"),
+        ("system.crystal_types", "belongs in [campaign]"),
     ];
     absent.into_iter().try_for_each(|(key, fault)| file.require(!file.has(key), key, fault))?;
     check_order(file)?;
@@ -193,7 +194,12 @@ fn check_options(
         "campaign.crystal",
         "is required, unless there is a `seed_configuration`",
     )?;
-    resolve_crystal(file, &mut options.crystal, "campaign.crystal", has_started)?;
+    resolve_crystal(
+        file,
+        (&mut options.crystal, &options.crystal_types),
+        "campaign.crystal",
+        has_started,
+    )?;
     if let Some(path) = &mut options.seed_configuration {
         for key in ["system.configuration", "system.replicate"] {
             file.require(

@@ -1,11 +1,12 @@
 //! A window's TOML file.
 
+use strum::VariantNames;
 use vus_analysis::bias::Flattening;
 use vus_core::error::Result;
 use vus_core::limits;
 use vus_core::transition::Transition;
 use vus_md::Integrator;
-use vus_particles::lattice::CrystalChoice;
+use vus_particles::lattice::{CrystalChoice, Lattice};
 use vus_particles::order::{Criterion, OrderKeys};
 use vus_results::settings::{Prepare, Settings};
 use vus_results::store::has_checkpoint;
@@ -50,7 +51,12 @@ pub fn read_window(file: &Document) -> Result<Settings> {
         "system.crystal",
         "needs a [bias], whose target is the size of the seed",
     )?;
-    resolve_crystal(file, &mut settings.system.crystal, "system.crystal", has_started)?;
+    resolve_crystal(
+        file,
+        (&mut settings.system.crystal, &settings.system.crystal_types),
+        "system.crystal",
+        has_started,
+    )?;
     Ok(settings)
 }
 
@@ -67,17 +73,25 @@ pub fn check_order(file: &Document) -> Result<()> {
 
 pub fn resolve_crystal(
     file: &Document,
-    crystal: &mut Option<CrystalChoice>,
+    (crystal, types): (&mut Option<CrystalChoice>, &Option<Vec<u32>>),
     key: &str,
     has_started: bool,
 ) -> Result<()> {
-    if let Some(CrystalChoice::File(path)) = crystal {
-        let unknown = |_| {
-            file.error(
-                key,
-                "must be \"fcc\", \"hcp\", \"bcc\", \"ice-ic\", \"ice-ih\", or a file that exists",
-            )
+    if let Some(types) = types {
+        let key = format!("{key}_types");
+        let Some(CrystalChoice::Lattice(lattice)) = crystal else {
+            return Err(file.error(
+                &key,
+                "serves only a `crystal` that names a lattice: a file keeps its own types",
+            ));
         };
+        let fault =
+            format!("must list {} atom type(s) for {lattice}, counted from 1", lattice.species());
+        file.require(types.len() == lattice.species() && !types.contains(&0), &key, &fault)?;
+    }
+    if let Some(CrystalChoice::File(path)) = crystal {
+        let names = Lattice::VARIANTS.join("\", \"");
+        let unknown = |_| file.error(key, &format!("must be \"{names}\", or a file that exists"));
         *path = file.starting_file(path, key, has_started).map_err(unknown)?;
     }
     Ok(())

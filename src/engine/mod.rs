@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use vus_core::error::{Error, Result, refuse};
 use vus_md::native::NativeSystem;
-use vus_md::potentials::Evaluation;
+use vus_md::potentials::{Evaluation, Model};
 use vus_md::{Dynamics, Engine, Integrator, Precision};
 use vus_particles::geometry::{Cell, Frame};
 use vus_particles::order::Order;
@@ -20,7 +20,12 @@ use vus_results::store::Checkpoint;
 
 use crate::engine::lammps::{LammpsEngine, Recipe};
 use crate::mpi::Ranks;
-use crate::sampler::ChainRunner;
+use crate::sampler::{Breathing, ChainRunner};
+
+/// How far the native engine may be from LAMMPS: in double precision, there with a table, and in mixed precision.
+const TOLERANCE: f64 = 1e-8;
+const TABLE_TOLERANCE: f64 = 2e-5;
+const MIXED_TOLERANCE: f64 = 2e-4;
 
 /// A system that is ready to run. It is the same on every rank.
 #[derive(Clone)]
@@ -113,10 +118,11 @@ impl System {
         team: &'a Ranks,
         native: Option<&NativeSystem>,
         dynamics: &Dynamics,
+        particles: &Particles,
         frame: &Frame,
     ) -> Result<Box<dyn Engine + 'a>> {
         Ok(match native {
-            Some(native) => native.engine(dynamics, frame, self.restart.clone()),
+            Some(native) => native.engine(dynamics, particles, frame, self.restart.clone()),
             None => Box::new(LammpsEngine::open(
                 team,
                 &self.recipe,
@@ -145,12 +151,14 @@ impl System {
         is_interrupted: &'a dyn Fn() -> bool,
     ) -> ChainRunner<'a> {
         ChainRunner {
-            engines: Box::new(move |dynamics, frame| self.engine(team, native, dynamics, frame)),
+            engines: Box::new(move |dynamics, frame| {
+                self.engine(team, native, dynamics, particles, frame)
+            }),
             orders: Box::new(move || self.order(particles)),
             team,
             particles,
             dynamics: self.dynamics.clone(),
-            breathes_along_x: false,
+            breathing: Breathing::Evenly,
             criterion: &self.settings.order,
             seed: self.settings.sampling.seed,
             name: name.into(),
@@ -173,15 +181,10 @@ impl System {
         let Some(level) = system.vectors.map_or(Some(Width::best().1), Width::level) else {
             refuse!("system.vectors names instructions that this CPU lacks");
         };
-        let native = match native::native_model(&self.recipe, &reference.particles, &system.deck) {
+        let native = match native::native_model(ranks, self, &reference.particles)? {
             Ok(model) => {
-                let native = NativeSystem {
-                    model,
-                    mass: reference.particles.masses[0],
-                    precision: system.precision,
-                    level,
-                };
-                let verdict = self.disagreement(&native, reference, state)?;
+                let native = NativeSystem { model, precision: system.precision, level };
+                let verdict = self.disagreement(&native, reference, state, 1.0)?;
                 verdict.map_or(Ok(native), Err)
             }
             Err(reason) => Err(reason),
@@ -197,16 +200,21 @@ impl System {
         Ok(native)
     }
 
-    /// How the native engine differs from LAMMPS on `state`, if it does.
+    /// How the native engine differs from LAMMPS on `state`, if it does by more than `slack` times its tolerance.
     pub fn disagreement(
         &self,
         native: &NativeSystem,
         reference: &mut LammpsEngine,
         state: &State,
+        slack: f64,
     ) -> Result<Option<String>> {
         let expected = reference.evaluate(state)?;
-        for (precision, tolerance) in [(Precision::Double, 1e-8), (native.precision, 2e-4)] {
-            let found = match native.evaluate(&state.frame, precision) {
+        let double =
+            if matches!(native.model, Model::Tabulated(_)) { TABLE_TOLERANCE } else { TOLERANCE };
+        for (precision, tolerance) in
+            [(Precision::Double, slack * double), (native.precision, MIXED_TOLERANCE)]
+        {
+            let found = match native.evaluate(&state.frame, &reference.particles.types, precision) {
                 Ok(found) => found,
                 Err(error) => return Ok(Some(error.to_string())),
             };

@@ -87,8 +87,13 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
 
     let alone = world.alone();
     let team = if start.native.is_ok() { &alone } else { world };
-    let mut engine =
-        start.system.engine(team, start.native.as_ref().ok(), &dynamics, &start.state.frame)?;
+    let mut engine = start.system.engine(
+        team,
+        start.native.as_ref().ok(),
+        &dynamics,
+        &start.particles,
+        &start.state.frame,
+    )?;
     let (state, moves) = (start.state.clone(), MoveCounts::new(&start.particles));
     let mut sampler = start.sampler(engine.as_mut(), team, 0);
     let mut chain = sampler.start(state, moves)?;

@@ -2,17 +2,19 @@
 
 use vus_core::error::{Error, Result, refuse};
 use vus_particles::geometry::Frame;
-use vus_particles::lattice::{Crystal, CrystalChoice, Molecule};
+use vus_particles::lattice::{Composition, Crystal, CrystalSpec, Molecule};
 use vus_particles::state::{Particles, State};
 
 use super::Start;
 use crate::engine::System;
 use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, MoleculePool};
-use crate::sampler::ChainRunner;
+use crate::sampler::{Breathing, ChainRunner};
 
 const MOST_MOLECULES: usize = 600;
 const SETTLING_CYCLES: u64 = 30;
+/// So small a difference in a kind's share moves Δμ by about 0.001 kT.
+const SAME_COMPOSITION: f64 = 0.01;
 
 /// The first molecule that the criterion counts.
 pub fn model_molecule(start: &Start) -> Result<Molecule> {
@@ -37,7 +39,7 @@ pub fn model_molecule(start: &Start) -> Result<Molecule> {
 pub fn build(
     start: &Start,
     team: &Ranks,
-    choice: &CrystalChoice,
+    spec: CrystalSpec,
     (most, aspect): (usize, f64),
 ) -> Result<Crystal> {
     let (model, liquid, molecules) =
@@ -47,14 +49,31 @@ pub fn build(
         most.min(start.order.selection().len()).min(molecules.len()),
     );
     let mut random = start.runner(team, "crystal", &|| false).random("building");
-    Crystal::build(
-        choice,
-        (&model, &start.system.recipe.atom_types),
-        volume,
-        (most, aspect),
-        &mut random,
-    )
-    .map_err(|error| error.at("`crystal`"))
+    let mut build = |most| {
+        Crystal::build(
+            spec,
+            (&model, &start.system.recipe.atom_types),
+            volume,
+            (most, aspect),
+            &mut random,
+        )
+        .map_err(|error| error.at("`crystal`"))
+    };
+    let crystal = build(most)?;
+    let enough = crystal.composition().most_from(&Composition::of_system(&start.particles));
+    if enough < crystal.molecules().count() { build(enough) } else { Ok(crystal) }
+}
+
+/// Δμ is measured between the crystal and its own melt, which must be the liquid of `start`.
+pub fn require_congruence(start: &Start, crystal: &Crystal) -> Result<()> {
+    let (own, liquid) = (crystal.composition(), Composition::of_system(&start.particles));
+    if own.distance(&liquid) > SAME_COMPOSITION {
+        refuse!(
+            "the liquid has another composition than the `crystal`: {liquid}, against {own}. Δμ can be measured only \
+             for a crystal that melts congruently. Check `crystal_types`, or give `delta_mu`"
+        );
+    }
+    Ok(())
 }
 
 /// The liquid lends its molecules, and with them their charges and bonds.
@@ -123,12 +142,13 @@ pub fn not_solid(evidence: &str) -> Error {
 pub fn relaxed(
     start: &Start,
     team: &Ranks,
-    choice: &CrystalChoice,
+    spec: CrystalSpec,
     is_interrupted: &dyn Fn() -> bool,
 ) -> Result<Crystal> {
-    let crystal = build(start, team, choice, (MOST_MOLECULES, 1.0))?;
+    let crystal = build(start, team, spec, (MOST_MOLECULES, 1.0))?;
     let bulk_system = BulkSystem::new(start, &start.system, team, &crystal)?;
     let runner = bulk_system.runner(start, team, "crystal", is_interrupted);
+    let runner = runner.breathing(Breathing::of_crystal(spec.choice.is_cubic()));
     let chain = prepare::settle(&runner, bulk_system.state.clone(), SETTLING_CYCLES)?;
     let (solid, all) = (chain.clusters.largest(), chain.clusters.labels.len());
     if team.decide(2 * solid < all) && !runner.criterion.lacks_threshold() {

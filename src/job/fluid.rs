@@ -1,5 +1,7 @@
 //! Blocks of the liquid and of the vapour: for the transitions that have no `crystal` to plant, and for small boxes.
 
+use std::collections::BTreeMap;
+
 use vus_core::error::{Result, refuse};
 use vus_core::transition::Transition;
 use vus_md::Dynamics;
@@ -32,13 +34,20 @@ pub fn whole(state: &State, particles: &Particles) -> Result<Crystal> {
     Ok(Crystal { frame: Frame { cell: state.frame.cell, positions }, types, atoms_per_molecule })
 }
 
-/// A cube of so many `molecules`, cut out of `liquid` or its periodic copies, at its density.
-pub fn cube(liquid: &State, particles: &Particles, molecules: usize) -> Result<Crystal> {
+/// A cube of so many `atoms`, cut out of `liquid` or its periodic copies, with its density and its composition.
+pub fn cube(liquid: &State, particles: &Particles, atoms: usize) -> Result<Crystal> {
     let (block, cell) = (whole(liquid, particles)?, liquid.frame.cell);
+    let (molecules, composition) = (atoms / block.atoms_per_molecule, block.composition());
     let edge = (cell.volume() * molecules as f64 / block.molecules().count() as f64).cbrt();
     let from_centre = |at: Vector3| at.into_iter().fold(0.0, |most, along| along.abs().max(most));
     let (mut types, mut positions) = (Vec::new(), Vec::new());
-    for (own, offsets) in block.nearest([0.0; 3], molecules, from_centre) {
+    let mut taken = BTreeMap::<&[u32], f64>::new();
+    for (own, offsets) in block.nearest([0.0; 3], 2 * molecules, from_centre) {
+        let count = taken.entry(own).or_default();
+        *count += 1.0;
+        if *count > composition.share(own) * molecules as f64 + 0.5 {
+            continue;
+        }
         types.extend_from_slice(own);
         positions.extend(offsets.into_iter().map(|at| at.map(|along| along + 0.5 * edge)));
     }

@@ -1,5 +1,6 @@
 //! A new run's first state.
 
+use crate::sampler::Breathing;
 use vus_core::error::{Result, refuse};
 use vus_core::transition::{Terms, Transition};
 use vus_results::settings::{Prepare, Settings};
@@ -24,7 +25,10 @@ impl Start {
             })?;
         } else if settings.system.prepare == Prepare::Relax {
             start.move_to(world, |start, team| {
-                let runner = start.runner(team, "relaxing", is_interrupted);
+                // Nothing says whether a deck's crystal is cubic.
+                let breathing =
+                    Breathing::of_crystal(settings.order.transition() != Transition::Melting);
+                let runner = start.runner(team, "relaxing", is_interrupted).breathing(breathing);
                 Ok(prepare::settle(&runner, start.state.clone(), RELAXING_CYCLES)?.state)
             })?;
         }
@@ -42,7 +46,7 @@ impl Start {
                 "the start is mostly {member}: one cluster holds {largest} of {all} particles. {cure}. If it is a {parent}, check [order]"
             );
         }
-        if let (Some(choice), Some(bias)) = (&settings.system.crystal, settings.bias) {
+        if let (Some(choice), Some(bias)) = (settings.system.crystal_spec(), settings.bias) {
             start.move_to(world, |start, team| {
                 let source =
                     Source::Crystal(crystal::relaxed(start, team, choice, is_interrupted)?);

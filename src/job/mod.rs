@@ -21,6 +21,9 @@ pub use check::{Check, check};
 pub use guard::BlowUpGuard;
 pub use start::Start;
 
+/// A table that only just agreed with LAMMPS on the first state must not fail by chance on the last.
+const FINAL_SLACK: f64 = 10.0;
+
 /// The first rank's checkpoint, on every rank.
 pub fn share(world: &Ranks, checkpoint: Option<Checkpoint>) -> Result<Option<Checkpoint>> {
     let bytes =
@@ -70,7 +73,12 @@ pub fn run(
     let mut reference: Option<LammpsEngine> =
         (!has_walkers).then(|| start.system.lammps(team)).transpose()?;
     let mut native = start.native.as_ref().ok().map(|native| {
-        native.engine(&start.system.dynamics, &start.state.frame, start.system.restart.clone())
+        native.engine(
+            &start.system.dynamics,
+            &start.particles,
+            &start.state.frame,
+            start.system.restart.clone(),
+        )
     });
     let engine: &mut dyn Engine = match (&mut native, &mut reference) {
         (Some(native), _) => native.as_mut(),
@@ -124,7 +132,7 @@ fn finish(
     store: Option<&Store>,
     summary: &mut Summary,
 ) -> Result<()> {
-    let compare = |native| start.system.disagreement(native, &mut reference, state);
+    let compare = |native| start.system.disagreement(native, &mut reference, state, FINAL_SLACK);
     let disagreement = start.native.as_ref().map_or(Ok(None), compare)?;
     let failure = disagreement.map(|how| format!("on the last configuration, {how}. Do not use this run; rerun it with engine = \"lammps\""));
     if let Some(failure) = &failure {

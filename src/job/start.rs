@@ -13,7 +13,7 @@ use vus_results::store::{Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, 
 
 use crate::engine::System;
 use crate::mpi::{Ranks, Team};
-use crate::sampler::{ChainRunner, Sampler};
+use crate::sampler::{Breathing, ChainRunner, Sampler};
 
 /// It is the same on every rank.
 pub struct Start {
@@ -169,7 +169,7 @@ impl Start {
             bias: settings.bias,
             streams: Streams::new(settings.sampling.seed, &format!("{job}, walker {walker}")),
             volume_moves: settings.sampling.volume_moves,
-            breathes_along_x: false,
+            breathing: Breathing::Evenly,
             warm_up: settings.sampling.warm_up,
         }
     }

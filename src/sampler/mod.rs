@@ -4,7 +4,8 @@
 //!
 //! - ΔH for an `nve` trajectory, which makes the chain exact at any time step: the paper's Eqs. (9) and (10);
 //! - zero for an `npt` or `nvt` trajectory, the paper's approximate scheme of its Eq. (13);
-//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V.
+//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V;
+//! - ΔU for a step in the box's shape, which keeps its volume.
 
 mod health;
 mod runner;
@@ -28,6 +29,27 @@ use crate::mpi::Team;
 pub use runner::{ChainRunner, ChainStart};
 
 const TARGET_VOLUME_ACCEPTANCE: f64 = 0.4;
+
+/// A step in the box's shape strains it by up to the first of these over √N, divided by up to the second. That
+/// spans soft and stiff crystals, with nothing to tune.
+const SHAPE_STEPS: (f64, f64) = (0.5, 20.0);
+
+/// How the box may change under a pressure.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Breathing {
+    /// It keeps its shape.
+    Evenly,
+    /// It keeps its cross-section.
+    AlongX,
+    /// Each axis takes its own length, as a crystal needs that is not cubic.
+    EachAxis,
+}
+
+impl Breathing {
+    pub fn of_crystal(is_cubic: bool) -> Self {
+        if is_cubic { Self::Evenly } else { Self::EachAxis }
+    }
+}
 
 pub struct Chain {
     pub state: State,
@@ -62,8 +84,7 @@ pub struct Sampler<'a> {
     pub bias: Option<Bias>,
     pub streams: Streams,
     pub volume_moves: u32,
-    /// Whether volume moves leave the cross-section as it is.
-    pub breathes_along_x: bool,
+    pub breathing: Breathing,
     pub warm_up: u64,
 }
 
@@ -126,6 +147,11 @@ impl Sampler<'_> {
                 self.volume_move(chain, &mut random)?;
             }
         }
+        if self.breathing == Breathing::EachAxis && self.dynamics.pressure.is_some() {
+            for _ in 0..2 * self.volume_moves {
+                self.shape_move(chain, &mut random)?;
+            }
+        }
         Ok(outcome)
     }
 
@@ -151,24 +177,13 @@ impl Sampler<'_> {
 
     fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
         let log_ratio = chain.moves.volume_step * random.random_range(-1.0..1.0);
+        let is_along_x = self.breathing == Breathing::AlongX;
         // Ranks on different hardware may round `exp` differently, and must have one box.
-        let factor =
-            self.team.agree((log_ratio / if self.breathes_along_x { 1.0 } else { 3.0 }).exp());
-        let factors = if self.breathes_along_x { [factor, 1.0, 1.0] } else { [factor; 3] };
-        let mut trial = chain.state.stretched(factors, self.particles);
-        trial.potential_energy = self.engine.potential_energy(&trial)?;
-        let enthalpy =
-            trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
-        let cost = enthalpy / self.dynamics.thermal_energy()
-            - (self.particles.independent() + 1) as f64 * log_ratio;
-        let allowance = allowance(random) - cost;
-        // A bias cannot fall below its floor, so some moves fail whatever the new size is.
-        let most_gain =
-            self.bias_energy(&chain.clusters) - self.bias.map_or(0.0, |bias| bias.floor());
-        let accepted = self.team.decide(allowance + most_gain > 0.0) && {
-            let clusters = self.measure(&trial)?;
-            self.settle(chain, trial, clusters, allowance)
-        };
+        let factor = self.team.agree((log_ratio / if is_along_x { 1.0 } else { 3.0 }).exp());
+        let factors = if is_along_x { [factor, 1.0, 1.0] } else { [factor; 3] };
+        let trial = chain.state.stretched(factors, self.particles);
+        let entropy = (self.particles.independent() + 1) as f64 * log_ratio;
+        let accepted = self.try_box(chain, trial, entropy, random)?;
         let moves = &mut chain.moves;
         moves.volume_moves += 1;
         moves.volume_accepted += u64::from(accepted);
@@ -179,6 +194,41 @@ impl Sampler<'_> {
             .min(0.5);
         }
         Ok(())
+    }
+
+    fn shape_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
+        let reach = SHAPE_STEPS.0
+            / (self.particles.ids.len() as f64).sqrt()
+            / SHAPE_STEPS.1.powf(random.random());
+        let across = self.team.agree((0.5 * reach * random.random_range(-1.0..1.0)).exp());
+        let mut factors = [across; 3];
+        factors[random.random_range(0..3)] = 1.0 / (across * across);
+        // Under a barostat there are constraints in place of bodies.
+        let whole = (!self.particles.constraints.is_empty())
+            .then(|| Particles { bodies: self.particles.molecules(), ..self.particles.clone() });
+        let trial = chain.state.stretched(factors, whole.as_ref().unwrap_or(self.particles));
+        self.try_box(chain, trial, 0.0, random).map(drop)
+    }
+
+    /// Whether the chain moves to a `trial` in another box, which has gained this `entropy`.
+    fn try_box(
+        &mut self,
+        chain: &mut Chain,
+        mut trial: State,
+        entropy: f64,
+        random: &mut Random,
+    ) -> Result<bool> {
+        trial.potential_energy = self.engine.potential_energy(&trial)?;
+        let enthalpy =
+            trial.potential_energy - chain.state.potential_energy + self.work(&chain.state, &trial);
+        let allowance = allowance(random) - (enthalpy / self.dynamics.thermal_energy() - entropy);
+        // A bias cannot fall below its floor, so some moves fail whatever the new size is.
+        let most_gain =
+            self.bias_energy(&chain.clusters) - self.bias.map_or(0.0, |bias| bias.floor());
+        Ok(self.team.decide(allowance + most_gain > 0.0) && {
+            let clusters = self.measure(&trial)?;
+            self.settle(chain, trial, clusters, allowance)
+        })
     }
 
     /// Moves the chain to the trial if the bias rises by less than `allowance`.

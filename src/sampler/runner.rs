@@ -9,7 +9,7 @@ use vus_particles::order::{Criterion, Order};
 use vus_particles::state::{Particles, State};
 use vus_results::records::MoveCounts;
 
-use super::{Chain, Sampler};
+use super::{Breathing, Chain, Sampler};
 use crate::mpi::Team;
 
 /// The volume may start far from its equilibrium.
@@ -46,7 +46,7 @@ pub struct ChainRunner<'a> {
     pub particles: &'a Particles,
     /// At the state point.
     pub dynamics: Dynamics,
-    pub breathes_along_x: bool,
+    pub breathing: Breathing,
     pub criterion: &'a Criterion,
     pub seed: u64,
     /// Sets this runner's random numbers apart from those of others with its seed.
@@ -55,6 +55,10 @@ pub struct ChainRunner<'a> {
 }
 
 impl ChainRunner<'_> {
+    pub fn breathing(self, breathing: Breathing) -> Self {
+        Self { breathing, ..self }
+    }
+
     /// The atoms that the criterion counts.
     pub fn selection(&self) -> Result<Vec<usize>> {
         self.criterion.select(&self.particles.types, self.particles.has_bonds)
@@ -98,7 +102,7 @@ impl ChainRunner<'_> {
             bias: None,
             streams: self.streams(job),
             volume_moves: 1,
-            breathes_along_x: self.breathes_along_x,
+            breathing: self.breathing,
             warm_up: u64::MAX,
         };
         let mut chain =

@@ -66,7 +66,7 @@ impl OrderParameter for Size {
 fn sample(
     mut engine: Wells,
     particles: &Particles,
-    (pressure, breathes_along_x): (Option<f64>, bool),
+    (pressure, breathing): (Option<f64>, Breathing),
     bias: Option<Bias>,
     size: fn(&Frame) -> usize,
     observe: impl Fn(&Chain) -> f64,
@@ -89,7 +89,7 @@ fn sample(
         bias,
         streams,
         volume_moves: 2,
-        breathes_along_x,
+        breathing,
         warm_up: 200,
     };
     let mut chain = sampler.start(state, MoveCounts::new(particles)).unwrap();
@@ -109,7 +109,7 @@ fn a_long_time_step_leaves_no_bias() {
     let energies = sample(
         Wells { stiffness: 1.0, timestep: 1.0 },
         &particles(4),
-        (None, false),
+        (None, Breathing::Evenly),
         None,
         |_| 0,
         |chain| chain.state.potential_energy,
@@ -119,13 +119,30 @@ fn a_long_time_step_leaves_no_bias() {
 
 #[test]
 fn an_ideal_gas_has_the_volume_of_one_more_particle() {
-    assert_mean(&sample(GAS, &particles(5), (Some(0.5), false), None, |_| 0, volume), 12.0, 0.01);
-    let from_length = |chain: &Chain| 4.0 * chain.state.frame.cell.widths()[0];
     assert_mean(
-        &sample(GAS, &particles(5), (Some(0.5), true), None, |_| 0, from_length),
+        &sample(GAS, &particles(5), (Some(0.5), Breathing::Evenly), None, |_| 0, volume),
         12.0,
         0.01,
     );
+    let from_length = |chain: &Chain| 4.0 * chain.state.frame.cell.widths()[0];
+    assert_mean(
+        &sample(GAS, &particles(5), (Some(0.5), Breathing::AlongX), None, |_| 0, from_length),
+        12.0,
+        0.01,
+    );
+}
+
+#[test]
+fn each_axis_of_a_free_box_has_its_own_exact_spread() {
+    // The atoms stay on their sites, so U = Σ L²/2 over the edges. Each L² has the mean N + 1, and twice that variance.
+    let wells = Wells { stiffness: 4.0 / 0.14, timestep: 0.0 };
+    let contrast = |chain: &Chain| {
+        let [x, _, z] = chain.state.frame.cell.widths();
+        (x * x - z * z).powi(2)
+    };
+    let found =
+        sample(wells, &particles(4), (Some(0.0), Breathing::EachAxis), None, |_| 0, contrast);
+    assert_mean(&found, 20.0, 0.1);
 }
 
 #[test]
@@ -140,7 +157,11 @@ fn a_rigid_body_counts_once_and_keeps_its_shape() {
         assert!((dot(bond, bond) - 0.03).abs() < 1e-9);
         volume(chain)
     };
-    assert_mean(&sample(GAS, &dimers, (Some(0.5), false), None, |_| 0, observe), 6.0, 0.015);
+    assert_mean(
+        &sample(GAS, &dimers, (Some(0.5), Breathing::Evenly), None, |_| 0, observe),
+        6.0,
+        0.015,
+    );
 }
 
 #[test]
@@ -169,7 +190,7 @@ fn volume_has_its_exact_mean(bias: Bias) {
         &sample(
             GAS,
             &particles(5),
-            (Some(0.5), false),
+            (Some(0.5), Breathing::Evenly),
             Some(bias),
             |frame| frame.cell.volume() as usize,
             volume,
@@ -194,7 +215,7 @@ fn trajectories_feel_the_bias() {
         &sample(
             Wells { stiffness: 1.0, timestep: 0.8 },
             &particles(6),
-            (None, false),
+            (None, Breathing::Evenly),
             Some(bias),
             on_one_side,
             Chain::size,
@@ -209,7 +230,7 @@ fn the_volume_step_is_frozen_after_the_warm_up() {
     let steps = sample(
         GAS,
         &particles(300),
-        (Some(30.0), false),
+        (Some(30.0), Breathing::Evenly),
         None,
         |_| 0,
         |chain| chain.moves.volume_step,

@@ -51,8 +51,8 @@ impl Boxes {
     /// The smallest box that can be cut with at least so many particles.
     fn cut(cutting: Cutting, particles: f64) -> usize {
         let steps = ((particles / SMALLEST).ln() / STEP.ln() - 1e-9).ceil().max(0.0);
-        let molecules = SMALLEST * STEP.powf(steps) / cutting.particles_per_molecule as f64;
-        molecules.round() as usize * cutting.atoms_per_molecule
+        let formulas = SMALLEST * STEP.powf(steps) / cutting.particles_per_formula as f64;
+        formulas.round() as usize * cutting.atoms_per_formula
     }
 
     /// For a window whose target is `size`. Between the nucleus and its image lies as much liquid as its
@@ -74,7 +74,7 @@ impl Boxes {
     /// For a nucleus that touches its image in a box of so many `atoms`.
     pub fn larger_than(&self, atoms: usize) -> Option<usize> {
         let next = self.cutting.map_or(8 * atoms, |cutting| {
-            let particles = atoms / cutting.atoms_per_molecule * cutting.particles_per_molecule;
+            let particles = atoms / cutting.atoms_per_formula * cutting.particles_per_formula;
             Self::cut(cutting, 1.4 * particles as f64)
         });
         if atoms < self.deck {

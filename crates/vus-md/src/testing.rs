@@ -45,3 +45,50 @@ pub fn wca() -> LennardJones {
         tail: false,
     }
 }
+
+/// A made-up alloy of types 1 and 2, called A and B, whose functions are formulas.
+pub mod alloy {
+    use crate::potentials::EamFormat;
+
+    pub const CUTOFF: f64 = 2.2;
+
+    fn fading(r: f64) -> f64 {
+        (1.0 - r / CUTOFF).max(0.0).powi(4)
+    }
+
+    pub fn embedding(kind: u32, density: f64) -> f64 {
+        -(density + 1.0).sqrt() * f64::from(kind) + 0.01 * density * density
+    }
+
+    pub fn density(from: u32, at: u32, r: f64) -> f64 {
+        f64::from(3 * from + at) * fading(r)
+    }
+
+    pub fn repulsion([i, j]: [u32; 2], r: f64) -> f64 {
+        f64::from(i * j + 5) * fading(r) / r
+    }
+
+    /// With so many `points` in each table. A funcfl file holds A alone.
+    pub fn text(format: EamFormat, points: usize) -> String {
+        let (step, density_step) = (CUTOFF / (points - 1) as f64, 80.0 / points as f64);
+        let table = |step: f64, value: &dyn Fn(f64) -> f64| -> String {
+            (0..points).map(|at| format!("{:e}\n", value(1e-300 + at as f64 * step))).collect()
+        };
+        let grids = format!("{points} {density_step} {points} {step} {CUTOFF}\n");
+        let embedded = |kind| table(density_step, &|rho| embedding(kind, rho));
+        if format == EamFormat::Funcfl {
+            let radial = table(step, &|r| fading(r).sqrt()) + &table(step, &|r| density(1, 1, r));
+            return format!("UNITS: metal\n1 1.0\n{grids}{}{radial}", embedded(1));
+        }
+        let mut text = format!("UNITS: metal\n\n\n2 A B\n{grids}");
+        for from in 1..=2 {
+            let receivers = if format == EamFormat::Setfl { 1 } else { 2 };
+            text += &format!("{from} {from}.0\n{}", embedded(from));
+            text.extend((1..=receivers).map(|at| table(step, &|r| density(from, at, r))));
+        }
+        text.extend(
+            [[1, 1], [2, 1], [2, 2]].map(|types| table(step, &|r| r * repulsion(types, r))),
+        );
+        text
+    }
+}

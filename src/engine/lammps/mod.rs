@@ -13,7 +13,9 @@ pub mod formula;
 mod handle;
 mod kspace;
 mod output;
+mod pair_table;
 mod part;
+mod potential_file;
 mod preparation;
 mod probe;
 mod recipe;
@@ -23,9 +25,10 @@ mod size;
 pub use engine::LammpsEngine;
 pub use handle::linked_version;
 pub use output::on_fatal_error;
+pub use pair_table::{is_pair_potential, tabulate};
 pub use part::keep_only;
 pub use preparation::{prepare, resume};
-pub use recipe::{Note, Recipe, Verdict, find_potential};
+pub use recipe::{Note, Recipe, Verdict};
 
 /// One command.
 type Words = Vec<String>;

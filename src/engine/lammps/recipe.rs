@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use vus_core::error::{Error, Result, refuse};
 use vus_core::units::Units;
-use vus_particles::formats::AtomType;
 use vus_particles::formats::script::base_style;
+use vus_particles::formats::{AtomType, read_text};
 use vus_results::fingerprint::Fingerprint;
 use vus_results::settings::SystemSettings;
 
@@ -176,6 +176,15 @@ impl Recipe {
             };
             (now.as_ref() != Some(before)).then_some(what)
         })
+    }
+
+    /// Of a file that the `deck`'s force field names. The error is a reason, to follow "because".
+    pub fn potential_text(&self, deck: &Path, name: &str) -> Result<String, String> {
+        if let Some(text) = self.made_files.get(name) {
+            return Ok(text.clone());
+        }
+        let path = find_potential(deck.parent().unwrap_or(Path::new("")), name);
+        read_text(&path.ok_or(format!("{name} was not found"))?).map_err(|error| error.to_string())
     }
 
     pub fn has_long_range(&self) -> bool {

@@ -320,7 +320,7 @@ fn the_papers_protocol_has_its_four_windows_and_moves_them_from_a_wrong_guess() 
 #[test]
 fn a_box_fits_its_nucleus_and_grows_only_where_it_may() {
     let cutting =
-        Some(Cutting { atoms_per_molecule: 3, particles_per_molecule: 1, structure_range: 3.0 });
+        Some(Cutting { atoms_per_formula: 3, particles_per_formula: 1, structure_range: 3.0 });
     let boxes = Boxes { deck: 6000, limit: 8.0 * CAPACITY, cutting, may_shrink: true, ..ONE_BOX };
     let atoms = [8.0, 70.0, 167.0, 600.0].map(|size| boxes.for_size(size));
     assert!(atoms.is_sorted() && atoms.iter().all(|atoms| atoms % 3 == 0));

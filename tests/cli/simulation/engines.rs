@@ -1,5 +1,8 @@
 //! Which engine runs, and how it uses the ranks.
 
+use vus_md::potentials::EamFormat;
+use vus_md::testing::alloy;
+
 use super::*;
 use crate::common::number;
 
@@ -16,11 +19,11 @@ fn the_linked_lammps_is_the_one_on_the_path() {
 fn what_the_native_engine_does_not_understand_goes_to_lammps() {
     let cases = [
         (
-            DECK.replace("create_box 1", "create_box 2")
-                .replace("mass 1 1", "mass * 1\nset atom 1 type 2"),
-            "more than one atom type",
+            format!(
+                "{DECK}pair_style hybrid/overlay lj/cut 1.5 atm 1.5 1.2\npair_coeff * * lj/cut 1 1\npair_coeff * * atm * 0.01\n"
+            ),
+            "no `pair_style atm` within `hybrid/overlay`",
         ),
-        (DECK.replace("lj/cut 1.5", "lj/smooth/linear 1.5"), "lj/smooth/linear"),
         (
             format!("{DECK}fix pull all spring/self 0.5\nfix 1 all nve\n"),
             "`fix spring/self` adds a force",
@@ -44,17 +47,48 @@ fn what_the_native_engine_does_not_understand_goes_to_lammps() {
 }
 
 #[test]
-fn a_potential_that_lammps_converts_fails_the_comparison() {
-    let folder = with_deck(
-        "units real\nlattice sc 2.7\nregion box block 0 4 0 4 0 4\ncreate_box 1 box\ncreate_atoms 1 box\nmass 1 28\npair_style sw\npair_coeff * * si.sw Si\n",
-    );
-    folder.write("si.sw", "# DATE: 2000-01-01 UNITS: metal\nSi Si Si 2.1683 2.0951 1.8 21 1.2 -0.333333333333 7.049556277 0.6022245584 4 0 0\n");
-    let check = folder.check("system.temperature = 2000; order.cutoff = 3; order.threshold = 0.9; sampling.steps = 1").json();
+fn a_table_of_steps_fails_the_comparison() {
+    let folder = with_deck(&format!(
+        "{DECK}pair_write 1 1 200 r 0.5 1.5 lj.table LJ\npair_style table lookup 100\npair_coeff 1 1 lj.table LJ\n"
+    ));
+    let check = folder.check("sampling.steps = 1").json();
     assert!(
         check["engine"] == "lammps"
-            && check["engine_note"].as_str().unwrap().contains("differ in the energy"),
+            && check["engine_note"].as_str().unwrap().contains("differ in the"),
         "{check}"
     );
+}
+
+#[test]
+fn a_damaged_eam_file_is_refused_before_lammps_misreads_it() {
+    let whole = alloy::text(EamFormat::FinnisSinclair, 50);
+    let cases = [
+        ("eam/fs", &whole[..whole.len() / 2], "A B", "it ends after"),
+        ("eam/alloy", &whole, "A B", "It is a file for `pair_style eam/fs`"),
+        ("eam/fs/opt", &whole, "A C", "no element `C`, only A, B"),
+    ];
+    for (style, text, elements, cause) in cases {
+        let box_only =
+            DECK[..DECK.find("pair_style").unwrap()].replace("create_box 1", "create_box 2");
+        let folder = with_deck(&format!(
+            "{box_only}pair_style {style}\npair_coeff * * alloy.fs {elements}\n"
+        ));
+        folder.write("alloy.fs", text).check("").expect(2, &["in.deck:9", "alloy.fs", cause]);
+    }
+}
+
+#[test]
+fn a_mixture_of_unlike_masses_follows_lammps_step_by_step() {
+    let mixture = "mass 1 1\nmass 2 3\nset atom 1*60 type 2";
+    let deck = DECK.replace("create_box 1", "create_box 2").replace("mass 1 1", mixture);
+    let folder = with_deck(&format!("{deck}pair_coeff 1 2 1.5 0.9 1.3\n"));
+    for engine in ENGINES {
+        let changes =
+            format!("system.engine = '{engine}'; system.precision = 'double'; sampling.cycles = 8");
+        folder.simulate(engine, &changes);
+    }
+    let [expected, found] = ENGINES.map(|engine| folder.column(engine, "potential_energy"));
+    assert_close(&found, &expected, 1e-4);
 }
 
 #[test]

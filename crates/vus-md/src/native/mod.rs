@@ -1,4 +1,4 @@
-//! An [`Engine`] wholly in Rust, for one atom type.
+//! An [`Engine`] wholly in Rust, for lone atoms.
 
 mod integrators;
 mod motion;
@@ -11,7 +11,7 @@ use vus_core::error::Result;
 use vus_core::random::Random;
 use vus_particles::geometry::{Frame, Vector3};
 use vus_particles::simd::{Level, Real};
-use vus_particles::state::State;
+use vus_particles::state::{Particles, State};
 
 use crate::potentials::{Evaluation, ForceField, Model, Wanted};
 use crate::{Dynamics, Engine, Integrator, Precision, Trial};
@@ -22,8 +22,6 @@ use motion::Motion;
 pub struct NativeSystem {
     /// Its force field.
     pub model: Model,
-    /// Of each atom.
-    pub mass: f64,
     /// Of the kernels.
     pub precision: Precision,
     /// The instructions to run them with.
@@ -32,21 +30,36 @@ pub struct NativeSystem {
 
 impl NativeSystem {
     /// `memory` is what the engine's `save` returns: this engine itself carries nothing over.
-    pub fn engine(&self, dynamics: &Dynamics, frame: &Frame, memory: Rc<[u8]>) -> Box<dyn Engine> {
+    pub fn engine(
+        &self,
+        dynamics: &Dynamics,
+        particles: &Particles,
+        frame: &Frame,
+        memory: Rc<[u8]>,
+    ) -> Box<dyn Engine> {
         match self.precision {
-            Precision::Mixed => Box::new(NativeEngine::<f32>::new(self, dynamics, frame, memory)),
-            Precision::Double => Box::new(NativeEngine::<f64>::new(self, dynamics, frame, memory)),
+            Precision::Mixed => {
+                Box::new(NativeEngine::<f32>::new(self, dynamics, particles, frame, memory))
+            }
+            Precision::Double => {
+                Box::new(NativeEngine::<f64>::new(self, dynamics, particles, frame, memory))
+            }
         }
     }
 
-    /// For a comparison with LAMMPS.
-    pub fn evaluate(&self, frame: &Frame, precision: Precision) -> Result<Evaluation> {
+    /// For a comparison with LAMMPS, on atoms of these `types`.
+    pub fn evaluate(
+        &self,
+        frame: &Frame,
+        types: &[u32],
+        precision: Precision,
+    ) -> Result<Evaluation> {
         match precision {
             Precision::Mixed => {
-                ForceField::<f32>::new(self.model.clone(), self.level).evaluate_frame(frame)
+                ForceField::<f32>::new(self.model.clone(), self.level).evaluate_frame(frame, types)
             }
             Precision::Double => {
-                ForceField::<f64>::new(self.model.clone(), self.level).evaluate_frame(frame)
+                ForceField::<f64>::new(self.model.clone(), self.level).evaluate_frame(frame, types)
             }
         }
     }
@@ -59,21 +72,15 @@ struct NativeEngine<R: Real> {
 }
 
 impl<R: Real> NativeEngine<R> {
-    fn new(system: &NativeSystem, dynamics: &Dynamics, frame: &Frame, memory: Rc<[u8]>) -> Self {
-        let field = ForceField::new(system.model.clone(), system.level);
-        let mass = system.mass * dynamics.units.kinetic_to_energy;
-        Self {
-            motion: Motion::new(
-                field,
-                system.level,
-                mass,
-                system.model.cutoff(),
-                dynamics.thermal_speed(system.mass) * dynamics.timestep,
-                frame,
-            ),
-            dynamics: dynamics.clone(),
-            memory,
-        }
+    fn new(
+        system: &NativeSystem,
+        dynamics: &Dynamics,
+        particles: &Particles,
+        frame: &Frame,
+        memory: Rc<[u8]>,
+    ) -> Self {
+        let motion = Motion::new(&system.model, system.level, dynamics, particles, frame.cell);
+        Self { motion, dynamics: dynamics.clone(), memory }
     }
 }
 

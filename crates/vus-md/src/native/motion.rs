@@ -8,15 +8,20 @@ use vus_core::error::Result;
 use vus_particles::geometry::{Cell, Frame, Triangular, Vector3, difference};
 use vus_particles::neighbors::spatial_order;
 use vus_particles::simd::*;
-use vus_particles::state::State;
+use vus_particles::state::{Particles, State};
 
-use crate::potentials::{ForceField, Totals, Wanted};
+use crate::Dynamics;
+use crate::potentials::{ForceField, Model, Totals, Wanted};
 
 pub struct Motion<R: Real> {
     field: ForceField<R>,
     level: Level,
-    /// Scaled so that mass × velocity² is an energy.
+    /// The lightest atom's, scaled so that mass × velocity² is an energy.
     mass: f64,
+    /// Each atom's type, and its mass over the lightest.
+    atoms: Vec<(u32, f64)>,
+    /// That mass for each row, and its inverse.
+    weights: [Vec<f64>; 2],
     cutoff: f64,
     /// How far a particle moves along one axis in a step, typically.
     stride: f64,
@@ -33,22 +38,26 @@ fn row([x, y, z]: Vector3) -> [f64; 4] {
 
 impl<R: Real> Motion<R> {
     pub fn new(
-        field: ForceField<R>,
+        model: &Model,
         level: Level,
-        mass: f64,
-        cutoff: f64,
-        stride: f64,
-        frame: &Frame,
+        dynamics: &Dynamics,
+        particles: &Particles,
+        cell: Cell,
     ) -> Self {
-        let order = (0..frame.positions.len() as u32).collect();
+        let lightest = particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
+        let weights = particles.masses.iter().map(|mass| mass / lightest);
+        let mut field = ForceField::new(model.clone(), level);
+        field.restart(0.0, &particles.types);
         Self {
             field,
             level,
-            mass,
-            cutoff,
-            stride,
-            cell: frame.cell,
-            order,
+            mass: lightest * dynamics.units.kinetic_to_energy,
+            atoms: particles.types.iter().copied().zip(weights).collect(),
+            weights: Default::default(),
+            cutoff: model.cutoff(),
+            stride: dynamics.thermal_speed(lightest) * dynamics.timestep,
+            cell,
+            order: (0..particles.types.len() as u32).collect(),
             positions: Vec::new(),
             velocities: Vec::new(),
         }
@@ -63,7 +72,11 @@ impl<R: Real> Motion<R> {
     pub fn sort(&mut self, frame: &Frame) {
         let fixed: Vec<_> = frame.fractional().map(|at| row(at).map(fixed_point)).collect();
         self.order = spatial_order(&frame.cell, &fixed, self.cutoff);
-        self.field.restart(self.skin(frame));
+        let (types, weights): (Vec<u32>, Vec<f64>) =
+            self.order.iter().map(|&atom| self.atoms[atom as usize]).unzip();
+        let inverses = weights.iter().map(|weight| weight.recip()).collect();
+        self.weights = [weights, inverses];
+        self.field.restart(self.skin(frame), &types);
     }
 
     /// The skin that balances filtering a longer list against building it more often.
@@ -129,20 +142,21 @@ impl<R: Real> Motion<R> {
     pub fn advance(&mut self, damping: f64, kick: f64, drift: f64) {
         let (forces, unit) = self.field.fractional_forces();
         let push = kick * unit / self.mass;
-        let (positions, velocities) =
-            (self.positions.as_flattened_mut(), self.velocities.as_flattened_mut());
+        let rows =
+            self.positions.iter_mut().zip(&mut self.velocities).zip(forces.as_chunks::<4>().0);
         dispatch!(self.level, simd => {
-            let _ = simd;
-            for ((position, velocity), &force) in positions.iter_mut().zip(velocities).zip(forces) {
-                *velocity = damping * *velocity + push * force.into();
-                *position += drift * *velocity;
+            for (((position, velocity), &[x, y, z, w]), inverse) in rows.zip(&self.weights[1]) {
+                let force = f64x4::load_array(simd, [x.into(), y.into(), z.into(), w.into()]);
+                let speed = f64x4::load_array(simd, *velocity) * damping + force * (push * inverse);
+                *position = (f64x4::load_array(simd, *position) + speed * drift).to_array();
+                *velocity = speed.to_array();
             }
         });
     }
 
     pub fn kinetic_energy(&self) -> f64 {
         let [[xx, yy, zz, _], [xy, yz, ..], [xz, ..]] =
-            dispatch!(self.level, simd => products(simd, &self.velocities));
+            dispatch!(self.level, simd => products(simd, &self.velocities, &self.weights[0]));
         let Triangular { diagonal: [a, b, c], upper: [ab, ac, bc] } = self.cell.matrix();
         let squares = a * a * xx + (ab * ab + b * b) * yy + (ac * ac + bc * bc + c * c) * zz;
         let crossed = a * ab * xy + a * ac * xz + (ab * ac + b * bc) * yz;
@@ -150,15 +164,16 @@ impl<R: Real> Motion<R> {
     }
 }
 
-/// The sums of each row times itself, and times itself shifted by one and by two places.
+/// The weighted sums of each row times itself, and times itself shifted by one and by two places.
 #[inline(always)]
-fn products<S: Simd>(simd: S, rows: &[[f64; 4]]) -> [[f64; 4]; 3] {
+fn products<S: Simd>(simd: S, rows: &[[f64; 4]], weights: &[f64]) -> [[f64; 4]; 3] {
     let mut sums = [f64x4::splat(simd, 0.0); 3];
-    for &row in rows {
+    for (&row, &weight) in rows.iter().zip(weights) {
         let row = f64x4::load_array(simd, row);
-        sums[0] += row * row;
-        sums[1] += row * row.rotate_elements_left::<1>();
-        sums[2] += row * row.rotate_elements_left::<2>();
+        let weighted = row * weight;
+        sums[0] += weighted * row;
+        sums[1] += weighted * row.rotate_elements_left::<1>();
+        sums[2] += weighted * row.rotate_elements_left::<2>();
     }
     [sums[0].to_array(), sums[1].to_array(), sums[2].to_array()]
 }

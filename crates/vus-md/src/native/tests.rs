@@ -3,7 +3,7 @@ use rand_distr::StandardNormal;
 use vus_core::testing::{assert_mean, random};
 use vus_particles::geometry::{difference, dot};
 use vus_particles::simd::Width;
-use vus_particles::testing::{FCC, diamond, lattice, shaken};
+use vus_particles::testing::{FCC, diamond, lattice, particles, shaken};
 
 use super::*;
 use crate::potentials::LennardJones;
@@ -13,8 +13,19 @@ fn at_rest(frame: Frame) -> State {
     State { images: vec![[0; 3]; frame.positions.len()], frame, potential_energy: 0.0 }
 }
 
+fn mass(atom: usize) -> f64 {
+    [1.0, 1.0, 2.5][atom % 3]
+}
+
+/// Every third atom is heavy.
+fn unlike(state: &State) -> Particles {
+    let count = state.images.len();
+    Particles { masses: (0..count).map(mass).collect(), ..particles(count) }
+}
+
 fn thermal(count: usize, random: &mut Random) -> Vec<Vector3> {
-    (0..count).map(|_| [(); 3].map(|()| random.sample(StandardNormal))).collect()
+    let draw = |atom| [(); 3].map(|()| random.sample::<f64, _>(StandardNormal) / mass(atom).sqrt());
+    (0..count).map(draw).collect()
 }
 
 /// Tilted boxes, each with a time step that suits kT = m = 1.
@@ -37,7 +48,8 @@ fn systems() -> [(Model, State, f64); 2] {
 /// How far from its start a particle ends after a trajectory and its reverse.
 fn retrace<R: Real>(system: &NativeSystem, start: &State, dynamics: &Dynamics) -> f64 {
     let mut motion =
-        NativeEngine::<R>::new(system, dynamics, &start.frame, Default::default()).motion;
+        NativeEngine::<R>::new(system, dynamics, &unlike(start), &start.frame, Default::default())
+            .motion;
     motion.sort(&start.frame);
     motion.place(&start.frame);
     motion.set_velocities(&thermal(start.images.len(), &mut random(1)));
@@ -60,12 +72,7 @@ fn a_trajectory_retraces_when_reversed() {
         for ((_, level), stages) in
             Width::available().flat_map(|width| [1, 2, 3].map(|stages| (width, stages)))
         {
-            let system = NativeSystem {
-                model: model.clone(),
-                mass: 1.0,
-                precision: Precision::Double,
-                level,
-            };
+            let system = NativeSystem { model: model.clone(), precision: Precision::Double, level };
             let dynamics = Dynamics { stages, ..dynamics(Integrator::Nve, timestep, 120) };
             assert!(retrace::<f64>(&system, &start, &dynamics) < 1e-11);
             assert!(retrace::<f32>(&system, &start, &dynamics) < 1e-4);
@@ -79,10 +86,9 @@ fn energy_errors(
     precision: Precision,
     dynamics: &Dynamics,
 ) -> Vec<f64> {
-    let system =
-        NativeSystem { model: model.clone(), mass: 1.0, precision, level: Width::best().1 };
+    let system = NativeSystem { model: model.clone(), precision, level: Width::best().1 };
     let (mut engine, mut random) =
-        (system.engine(dynamics, &start.frame, Default::default()), random(2));
+        (system.engine(dynamics, &unlike(start), &start.frame, Default::default()), random(2));
     (0..20)
         .map(|_| {
             engine
@@ -102,14 +108,14 @@ fn norm(values: impl Iterator<Item = f64>) -> f64 {
 fn the_energy_error_is_of_second_order_and_stages_shrink_it() {
     let [(model, mut start, timestep), _] = systems();
     // Out of equilibrium, the two terms of Verlet's error can cancel by chance.
-    let system = NativeSystem {
-        model: model.clone(),
-        mass: 1.0,
-        precision: Precision::Double,
-        level: Width::best().1,
-    };
-    let mut engine =
-        system.engine(&dynamics(Integrator::Nve, timestep, 30), &start.frame, Default::default());
+    let system =
+        NativeSystem { model: model.clone(), precision: Precision::Double, level: Width::best().1 };
+    let mut engine = system.engine(
+        &dynamics(Integrator::Nve, timestep, 30),
+        &unlike(&start),
+        &start.frame,
+        Default::default(),
+    );
     let mut random = random(3);
     for _ in 0..100 {
         let velocities = thermal(start.images.len(), &mut random);
@@ -149,8 +155,7 @@ fn the_barostat_gives_an_ideal_gas_its_exact_volume() {
         shift: false,
         tail: false,
     });
-    let system =
-        NativeSystem { model, mass: 1.0, precision: Precision::Double, level: Width::best().1 };
+    let system = NativeSystem { model, precision: Precision::Double, level: Width::best().1 };
     let dynamics = Dynamics {
         pressure: Some(0.5),
         thermostat_damping: 1.0,
@@ -159,7 +164,7 @@ fn the_barostat_gives_an_ideal_gas_its_exact_volume() {
     };
     let mut state = at_rest(shaken(&lattice(FCC, [2.0; 3], [1; 3]), 1, 0.1, [0.3, 0.2, -0.4]));
     let (mut engine, mut random) =
-        (system.engine(&dynamics, &state.frame, Default::default()), random(3));
+        (system.engine(&dynamics, &unlike(&state), &state.frame, Default::default()), random(3));
     let mut next = |_| {
         state = engine
             .trajectory(&state, &thermal(4, &mut random), &mut random)

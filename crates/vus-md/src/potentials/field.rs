@@ -2,14 +2,18 @@
 
 use vus_core::error::{Error, Result};
 use vus_particles::geometry::{Cell, Frame};
-use vus_particles::neighbors::{NearPairs, PairList, SPARE_ATOMS, Supercell};
+use vus_particles::neighbors::{NearPairs, PairList, SPARE_ATOMS, ShellList, Supercell};
 use vus_particles::simd::*;
 
-use super::{Buffers, Evaluation, Gradients, Model, Totals, Wanted};
+use super::pairs::{Buffers, Gradients, PairKernel};
+use super::shells::{ShellAtoms, ShellBuffers, ShellKernel};
+use super::{Evaluation, Model, Totals, Wanted};
 
 /// Evaluates a model again and again, and rebuilds its pair list when atoms have moved too far.
 pub struct ForceField<R: Real> {
     model: Model,
+    /// Of each row; empty if the model has one kind of atom.
+    kinds: Vec<R>,
     level: Level,
     /// The list's range, in σ.
     range: f64,
@@ -19,10 +23,10 @@ pub struct ForceField<R: Real> {
     supercell: Supercell,
     coordinates: Vec<[R::Coordinate; 4]>,
     fixed: Vec<[u32; 4]>,
-    list: PairList,
-    near: NearPairs<R>,
     forces: Vec<[R; 4]>,
-    buffers: Buffers<R>,
+    /// A model uses one of these two.
+    pairs: (PairList, NearPairs<R>, Buffers<R>),
+    shells: (ShellList, ShellBuffers<R>),
 }
 
 impl<R: Real> ForceField<R> {
@@ -30,23 +34,29 @@ impl<R: Real> ForceField<R> {
     pub fn new(model: Model, level: Level) -> Self {
         Self {
             range: model.reduced_cutoff::<R>(),
+            shells: (
+                ShellList::default(),
+                ShellBuffers { tables: model.tables(), ..Default::default() },
+            ),
             model,
+            kinds: Vec::new(),
             level,
             built_in: None,
             built_at: Vec::new(),
             supercell: Supercell::default(),
             coordinates: Vec::new(),
             fixed: Vec::new(),
-            list: PairList::default(),
-            near: NearPairs::default(),
+            pairs: Default::default(),
             forces: Vec::new(),
-            buffers: Buffers::default(),
         }
     }
 
     /// Drops the pair list, and gives the next ones this skin. The order of the sums, and so the
-    /// rounding, then owes nothing to the past.
-    pub fn restart(&mut self, skin: f64) {
+    /// rounding, then owes nothing to the past. The rows hold atoms of these `types` from now on.
+    pub fn restart(&mut self, skin: f64, types: &[u32]) {
+        if let Some(kinds) = self.model.kinds().filter(|kinds| kinds.count() > 1) {
+            self.kinds = types.iter().map(|&own| R::of(kinds.of_type(own) as f64)).collect();
+        }
         self.range = self.model.reduced_cutoff::<R>() + skin / self.model.scales().0;
         self.built_in = None;
     }
@@ -70,7 +80,7 @@ impl<R: Real> ForceField<R> {
         if !dispatch!(self.level, simd => self.list_holds(simd, &reduced, fractional)) {
             self.rebuild(&reduced, fractional)?;
         }
-        let totals = dispatch!(self.level, simd => self.run_kernel(simd, &reduced, wanted));
+        let totals = self.run_kernel(&reduced, wanted);
         let unit = epsilon / self.supercell.copies() as f64;
         let mut totals =
             Totals { energy: totals.energy * unit, virial: totals.virial.map(|sum| sum * unit) };
@@ -78,9 +88,9 @@ impl<R: Real> ForceField<R> {
         Ok(totals)
     }
 
-    pub(crate) fn evaluate_frame(&mut self, frame: &Frame) -> Result<Evaluation> {
+    pub(crate) fn evaluate_frame(&mut self, frame: &Frame, types: &[u32]) -> Result<Evaluation> {
         let fractional: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
-        self.restart(0.0);
+        self.restart(0.0, types);
         let totals = self.evaluate(&frame.cell, &fractional, Wanted::ALL)?;
         let ((rows, unit), matrix) = (self.fractional_forces(), frame.cell.matrix());
         let forces = rows
@@ -132,38 +142,85 @@ impl<R: Real> ForceField<R> {
         });
         self.built_at.clone_from(&self.coordinates);
         let atoms = &self.fixed[..self.fixed.len() - SPARE_ATOMS];
-        self.list.build(self.level, &self.supercell.cell(cell), atoms, self.range)?;
+        let whole = self.supercell.cell(cell);
+        match self.model.kinds() {
+            Some(_) => self.shells.0.build(self.level, &whole, atoms, self.range)?,
+            None => self.pairs.0.build(self.level, &whole, atoms, self.range)?,
+        }
         self.built_in = Some(*cell);
         Ok(())
     }
 
-    #[inline(always)]
-    fn run_kernel<S: Simd>(&mut self, simd: S, cell: &Cell, wanted: Wanted) -> Totals {
-        let whole = self.supercell.cell(cell);
-        self.near.filter(
-            simd,
-            &self.list,
-            &whole,
-            &self.coordinates,
-            self.model.reduced_cutoff::<R>(),
-        );
-        self.forces.resize(self.coordinates.len(), Default::default());
-        self.forces.fill(Default::default());
-        let inverse = cell.matrix().inverse();
-        let mut gradients = Gradients {
-            to_fractional: Matrix::<R, S>::new(simd, inverse.diagonal, inverse.upper),
-            forces: &mut self.forces,
-            rows: &mut Rows::new(),
-            waiting: None,
-            virial: wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]),
-        };
-        let energy =
-            self.model.evaluate(simd, &self.near, wanted, &mut self.buffers, &mut gradients);
-        gradients.flush(simd, &self.near);
-        let mut totals = Totals { energy, ..Totals::default() };
-        for (total, sum) in totals.virial.iter_mut().zip(gradients.virial.iter().flatten()) {
-            *total = sum.reduce_sum().into();
+    fn run_kernel(&mut self, cell: &Cell, wanted: Wanted) -> Totals {
+        let Self { model, level, kinds, coordinates, forces, pairs, shells, .. } = self;
+        forces.clear();
+        forces.resize(coordinates.len(), Default::default());
+        for (row, kind) in coordinates.iter_mut().zip(kinds.iter().cycle()) {
+            row[3] = kind.to_tag();
         }
-        totals
+        let work = Work {
+            level: *level,
+            cells: [cell, &self.supercell.cell(cell)],
+            coordinates,
+            forces,
+            wanted,
+        };
+        match model {
+            Model::StillingerWeber(own) => work.over_pairs(own, pairs),
+            Model::LennardJones(own) => work.over_pairs(own, pairs),
+            Model::Mie(own) => work.over_pairs(own, pairs),
+            Model::Eam(own) => work.over_shells(own, shells),
+            Model::Tabulated(own) => work.over_shells(own, shells),
+        }
     }
+}
+
+/// One evaluation, in the kernel's units.
+struct Work<'a, R: Real> {
+    level: Level,
+    /// The box, and that of all its copies.
+    cells: [&'a Cell; 2],
+    coordinates: &'a mut [[R::Coordinate; 4]],
+    forces: &'a mut [[R; 4]],
+    wanted: Wanted,
+}
+
+impl<R: Real> Work<'_, R> {
+    fn over_pairs(
+        self,
+        kernel: &impl PairKernel,
+        (list, near, buffers): &mut (PairList, NearPairs<R>, Buffers<R>),
+    ) -> Totals {
+        let Self { level, cells: [cell, whole], coordinates, forces, wanted } = self;
+        dispatch!(level, simd => near.filter(simd, list, whole, coordinates, kernel.reduced_cutoff::<R>()));
+        dispatch!(level, simd => {
+            let mut rows = Rows::new();
+            let mut gradients = Gradients::new(simd, cell, forces, &mut rows, wanted);
+            let energy = kernel.evaluate(simd, near, wanted, buffers, &mut gradients);
+            gradients.flush(simd, near);
+            summed(energy, gradients.virial)
+        })
+    }
+
+    fn over_shells(
+        self,
+        kernel: &impl ShellKernel,
+        (list, buffers): &mut (ShellList, ShellBuffers<R>),
+    ) -> Totals {
+        let Self { level, cells, coordinates, forces, wanted } = self;
+        dispatch!(level, simd => {
+            let mut atoms = ShellAtoms::new(simd, cells, coordinates, forces, wanted);
+            let energy = kernel.evaluate(simd, list, wanted, buffers, &mut atoms);
+            summed(energy, atoms.virial)
+        })
+    }
+}
+
+#[inline(always)]
+fn summed<V: SimdFloat<S, Element: Real>, S: Simd>(energy: f64, virial: Option<[V; 6]>) -> Totals {
+    let mut totals = Totals { energy, ..Totals::default() };
+    for (total, sum) in totals.virial.iter_mut().zip(virial.iter().flatten()) {
+        *total = sum.reduce_sum().into();
+    }
+    totals
 }

@@ -5,7 +5,8 @@ use std::f64::consts::PI;
 use vus_particles::neighbors::NearPairs;
 use vus_particles::simd::*;
 
-use super::{Buffers, Gradients, PairCommands, Potential, Totals, Wanted, without_padding};
+use super::pairs::{Buffers, Gradients, PairKernel, without_padding};
+use super::{PairCommands, Potential, Totals, Wanted};
 
 /// Its coefficients, in the deck's units.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,10 +22,8 @@ pub struct LennardJones {
     pub tail: bool,
 }
 
-impl Potential for LennardJones {
-    const STYLE: &str = "lj/cut";
-
-    fn read(pair: &PairCommands) -> Result<Self, String> {
+impl LennardJones {
+    pub(super) fn read(pair: &PairCommands) -> Result<Self, String> {
         match pair.numbers()?[..] {
             [epsilon, sigma, cutoff, ..] if epsilon >= 0.0 && sigma > 0.0 && cutoff > 0.0 => {
                 Ok(Self { epsilon, sigma, cutoff, shift: pair.shift, tail: pair.tail })
@@ -32,7 +31,9 @@ impl Potential for LennardJones {
             _ => Err("the Lennard-Jones coefficients are not positive numbers".into()),
         }
     }
+}
 
+impl Potential for LennardJones {
     fn scales(&self) -> (f64, f64) {
         (self.sigma, self.epsilon)
     }
@@ -41,6 +42,20 @@ impl Potential for LennardJones {
         self.cutoff / self.sigma
     }
 
+    fn add_tail(&self, count: usize, volume: f64, totals: &mut Totals) {
+        if self.tail {
+            let cube = (self.sigma / self.cutoff).powi(3);
+            let factor =
+                PI * self.epsilon * self.sigma.powi(3) * (count as f64).powi(2) / volume / 9.0;
+            totals.energy += 8.0 * factor * (cube.powi(3) - 3.0 * cube);
+            for diagonal in &mut totals.virial[..3] {
+                *diagonal += 32.0 * factor * (cube.powi(3) - 1.5 * cube);
+            }
+        }
+    }
+}
+
+impl PairKernel for LennardJones {
     #[inline(always)]
     fn evaluate<R: Real, S: Simd>(
         &self,
@@ -69,17 +84,5 @@ impl Potential for LennardJones {
             }
         }
         energy.reduce_sum()
-    }
-
-    fn add_tail(&self, count: usize, volume: f64, totals: &mut Totals) {
-        if self.tail {
-            let cube = (self.sigma / self.cutoff).powi(3);
-            let factor =
-                PI * self.epsilon * self.sigma.powi(3) * (count as f64).powi(2) / volume / 9.0;
-            totals.energy += 8.0 * factor * (cube.powi(3) - 3.0 * cube);
-            for diagonal in &mut totals.virial[..3] {
-                *diagonal += 32.0 * factor * (cube.powi(3) - 1.5 * cube);
-            }
-        }
     }
 }

@@ -5,7 +5,8 @@
 use vus_particles::neighbors::NearPairs;
 use vus_particles::simd::*;
 
-use super::{Buffers, Gradients, PairCommands, Potential, Wanted, without_padding};
+use super::pairs::{Buffers, Gradients, PairKernel, without_padding};
+use super::{PairCommands, Potential, Wanted};
 
 /// Its coefficients, in the deck's units.
 #[derive(Debug, Clone, PartialEq)]
@@ -34,10 +35,8 @@ fn power<R: Real, S: Simd>(base: Lanes<R, S>, exponent: u32) -> Lanes<R, S> {
     result
 }
 
-impl Potential for Mie {
-    const STYLE: &str = "mie/cut";
-
-    fn read(pair: &PairCommands) -> Result<Self, String> {
+impl Mie {
+    pub(super) fn read(pair: &PairCommands) -> Result<Self, String> {
         let is_whole = |power: f64| power.fract() == 0.0 && (1.0..=100.0).contains(&power);
         match pair.numbers()?[..] {
             _ if pair.tail => Err("`mie/cut` has a tail correction".into()),
@@ -59,7 +58,9 @@ impl Potential for Mie {
             _ => Err("the Mie coefficients are not positive numbers with whole exponents".into()),
         }
     }
+}
 
+impl Potential for Mie {
     fn scales(&self) -> (f64, f64) {
         (self.sigma, self.epsilon)
     }
@@ -67,7 +68,9 @@ impl Potential for Mie {
     fn reduced_cutoff<R: Real>(&self) -> f64 {
         self.cutoff / self.sigma
     }
+}
 
+impl PairKernel for Mie {
     #[inline(always)]
     fn evaluate<R: Real, S: Simd>(
         &self,

@@ -14,7 +14,8 @@ use vus_particles::formats::number;
 use vus_particles::neighbors::{NearPairs, SPARE_ATOMS};
 use vus_particles::simd::*;
 
-use super::{Buffers, Gradients, PairCommands, Potential, Wanted, without_padding};
+use super::pairs::{Buffers, Gradients, PairKernel, without_padding};
+use super::{PairCommands, Potential, Wanted};
 
 /// The numbers of an entry in LAMMPS's `.sw` file.
 #[derive(Debug, Clone, PartialEq)]
@@ -88,24 +89,28 @@ impl StillingerWeber {
             tolerance,
         })
     }
-}
 
-impl Potential for StillingerWeber {
-    const STYLE: &str = "sw";
-
-    fn read(pair: &PairCommands) -> Result<Self, String> {
-        let words = pair.coefficients()?;
-        let ([], Some(file), Some(element)) =
-            (pair.arguments, words.first(), words.get(pair.kind as usize))
+    pub(super) fn read(pair: &PairCommands) -> Result<Self, String> {
+        let words = pair.coefficients(pair.types[0])?;
+        let element = |kind: &u32| words.get(*kind as usize);
+        let ([], Some(file), Some(first)) =
+            (pair.arguments, words.first(), element(&pair.types[0]))
         else {
             return Err(
                 "`pair_style sw` has arguments, or its `pair_coeff` names no element".into()
             );
         };
-        Self::from_entry(&(pair.read_file)(file)?, element)
-            .ok_or_else(|| format!("{file} has no usable entry for {element}"))
+        if pair.types.iter().any(|kind| element(kind) != Some(first)) {
+            return Err("`pair_style sw` has several elements".into());
+        }
+        let text = (pair.read_file)(file)?;
+        let entry = Self::from_entry(&text, first)
+            .ok_or(format!("{file} has no usable entry for {first}"))?;
+        Ok(Self { epsilon: entry.epsilon * pair.energy_unit_of(&text), ..entry })
     }
+}
 
+impl Potential for StillingerWeber {
     fn scales(&self) -> (f64, f64) {
         (self.sigma, self.epsilon)
     }
@@ -117,7 +122,9 @@ impl Potential for StillingerWeber {
             if self.tolerance > 0.0 { -self.tolerance.min(0.01).ln() } else { f64::INFINITY };
         self.a - self.gamma.min(1.0) / R::NEGLIGIBLE_EXPONENT.min(tolerated)
     }
+}
 
+impl PairKernel for StillingerWeber {
     /// Each atom's buffer holds x, y and z of S₁, then xx, yy, zz, xy, xz and yz of S₂. Each pair's holds 1/r, ψ′, g and g′.
     #[inline(always)]
     fn evaluate<R: Real, S: Simd>(

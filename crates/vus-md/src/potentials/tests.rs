@@ -48,6 +48,7 @@ fn plain_energy(model: &Model, frame: &Frame) -> f64 {
             }
             epsilon * sum
         }
+        Model::Eam(_) | Model::Tabulated(_) => unreachable!("these have tests of their own"),
     }
 }
 
@@ -85,14 +86,14 @@ fn systems(seed: u64, repeats: [usize; 3], tilt: Vector3) -> Vec<(Model, Frame)>
 }
 
 fn evaluate<R: Real>(model: &Model, level: Level, frame: &Frame) -> Evaluation {
-    ForceField::<R>::new(model.clone(), level).evaluate_frame(frame).unwrap()
+    ForceField::<R>::new(model.clone(), level).evaluate_frame(frame, &[]).unwrap()
 }
 
-fn largest(values: &[f64]) -> f64 {
+pub fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
-fn strained(frame: &Frame, component: usize, amount: f64) -> Frame {
+pub fn strained(frame: &Frame, component: usize, amount: f64) -> Frame {
     let mut strain = Triangular { diagonal: [1.0; 3], upper: [0.0; 3] };
     *strain.diagonal.iter_mut().chain(&mut strain.upper).nth(component).unwrap() += amount;
     let [a, b, c] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
@@ -148,7 +149,7 @@ proptest! {
     fn a_kept_list_misses_no_pair_as_atoms_move_and_the_box_shrinks(seed: u64) {
         for (model, mut frame) in systems(seed, [4, 3, 3], [0.1, 0.0, -0.1]) {
             let mut kept = ForceField::<f64>::new(model.clone(), Width::best().1);
-            kept.restart(0.1 * model.cutoff());
+            kept.restart(0.1 * model.cutoff(), &[]);
             for step in 0..40 {
                 let moved = shaken(&Frame { cell: frame.cell, positions: frame.positions.clone() }, seed ^ step, 0.006 * model.cutoff(), [0.1, 0.0, -0.1]);
                 frame = Frame { cell: moved.cell.scaled(0.997), positions: moved.positions.iter().map(|at| at.map(|x| 0.997 * x)).collect() };

@@ -22,7 +22,7 @@ pub use data::{AtomStyle, angles, copy_atoms_and_topology, type_labels};
 pub use dump::write_frame;
 pub use species::{AtomType, Species};
 pub use table::Table;
-pub use text::{Lines, number, read_text};
+pub use text::{Lines, integer, number, read_text};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Format {

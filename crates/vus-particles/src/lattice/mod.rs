@@ -1,5 +1,6 @@
 //! Periodic crystals: perfect lattices, proton-disordered ice, and the user's own.
 
+mod composition;
 mod ice;
 #[cfg(test)]
 mod tests;
@@ -12,9 +13,12 @@ use vus_core::random::Random;
 
 use crate::formats::{AtomType, Trajectory};
 use crate::geometry::{Cell, Frame, Triangular, Vector3, add_scaled, centroid, difference};
+pub use composition::Composition;
 
 /// The crystals that can be named.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]
 pub enum Lattice {
@@ -29,6 +33,14 @@ pub enum Lattice {
     IceIc,
     /// Hexagonal diamond.
     IceIh,
+    /// As NaCl.
+    RockSalt,
+    /// As CsCl and NiAl.
+    B2,
+    /// As Cu₃Au, with three of the first species for one of the second.
+    L12,
+    /// As ZnS.
+    ZincBlende,
 }
 
 /// What the user gives as `crystal`.
@@ -42,6 +54,11 @@ pub enum CrystalChoice {
 }
 
 impl CrystalChoice {
+    /// Whether it is known to keep its shape at any state point.
+    pub fn is_cubic(&self) -> bool {
+        !matches!(self, Self::File(_) | Self::Lattice(Lattice::Hcp | Lattice::IceIh))
+    }
+
     /// As the user writes it, without a file's folder.
     pub fn name(&self) -> String {
         match self {
@@ -49,6 +66,15 @@ impl CrystalChoice {
             Self::Lattice(lattice) => lattice.to_string(),
         }
     }
+}
+
+/// A `crystal`, and its `crystal_types` if the user gives them.
+#[derive(Clone, Copy)]
+pub struct CrystalSpec<'a> {
+    /// Its structure.
+    pub choice: &'a CrystalChoice,
+    /// The atom type of each of a lattice's species.
+    pub types: Option<&'a [u32]>,
 }
 
 /// One of the liquid's molecules, which may be a lone atom.
@@ -81,12 +107,27 @@ impl Lattice {
             sites.into_iter().flat_map(|site| [site, add_scaled(site, 1.0, shift)]).collect()
         };
         match self {
-            Self::Fcc => ([1.0; 3], cubic.into()),
+            Self::Fcc | Self::L12 => ([1.0; 3], cubic.into()),
             Self::Hcp => (stacked, hexagonal.into()),
-            Self::Bcc => ([1.0; 3], vec![[0.0; 3], [0.5; 3]]),
-            Self::IceIc => ([1.0; 3], doubled(cubic, [0.25; 3])),
+            Self::Bcc | Self::B2 => ([1.0; 3], vec![[0.0; 3], [0.5; 3]]),
+            Self::IceIc | Self::ZincBlende => ([1.0; 3], doubled(cubic, [0.25; 3])),
             Self::IceIh => (stacked, doubled(hexagonal, [0.0, 0.0, 0.375])),
+            Self::RockSalt => ([1.0; 3], doubled(cubic, [0.5; 3])),
         }
+    }
+
+    /// The species of a block's sites repeat this pattern.
+    fn pattern(self) -> &'static [usize] {
+        match self {
+            Self::RockSalt | Self::B2 | Self::ZincBlende => &[0, 1],
+            Self::L12 => &[1, 0, 0, 0],
+            _ => &[0],
+        }
+    }
+
+    /// How many it has.
+    pub fn species(self) -> usize {
+        self.pattern().len().min(2)
     }
 
     /// A block of at most `most` sites, each with `volume`; or one cell. It is about `aspect` times as
@@ -125,7 +166,7 @@ fn repeated(frame: &Frame, most: usize, aspect: f64) -> Frame {
 impl Crystal {
     /// About `most` copies of `molecule`. A lattice gives each of them `volume`.
     pub fn build(
-        choice: &CrystalChoice,
+        CrystalSpec { choice, types }: CrystalSpec,
         (molecule, deck_types): (&Molecule, &[AtomType]),
         volume: f64,
         (most, aspect): (usize, f64),
@@ -137,7 +178,21 @@ impl Crystal {
                 return Self::read(path, deck_types, atoms_per_molecule, most, aspect);
             }
             CrystalChoice::Lattice(lattice) if atoms_per_molecule == 1 => {
-                lattice.block(volume, most, aspect)
+                let frame = lattice.block(volume, most, aspect);
+                let types =
+                    types.unwrap_or(if lattice.species() == 1 { &molecule.types } else { &[1, 2] });
+                if types.len() != lattice.species() {
+                    refuse!("{lattice} needs {} atom type(s)", lattice.species());
+                }
+                let sites = lattice.pattern().iter().cycle().take(frame.positions.len());
+                return Ok(Self {
+                    types: sites.map(|&site| types[site]).collect(),
+                    frame,
+                    atoms_per_molecule,
+                });
+            }
+            CrystalChoice::Lattice(_) if types.is_some() => {
+                refuse!("`crystal_types` serves only lone atoms, and the deck has molecules")
             }
             CrystalChoice::Lattice(lattice @ (Lattice::IceIc | Lattice::IceIh)) => {
                 ice::fill(&lattice.block(volume, most, aspect), molecule, random)?
@@ -228,6 +283,11 @@ impl Crystal {
             frame,
             atoms_per_molecule,
         })
+    }
+
+    /// How many molecules it has of each kind.
+    pub fn composition(&self) -> Composition {
+        Composition::of(self.molecules().map(|(types, _)| types.to_vec()))
     }
 
     /// Each molecule's atom types and positions.

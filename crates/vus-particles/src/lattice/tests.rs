@@ -35,7 +35,7 @@ fn ice_obeys_the_ice_rules_with_disordered_protons_and_no_dipole() {
     for lattice in [Lattice::IceIh, Lattice::IceIc] {
         let build = |seed| {
             Crystal::build(
-                &CrystalChoice::Lattice(lattice),
+                CrystalSpec { choice: &CrystalChoice::Lattice(lattice), types: None },
                 (&molecule, &[]),
                 32.5,
                 (300, 1.0),
@@ -71,7 +71,7 @@ fn a_tilted_cell_from_a_file_repeats_into_its_lattice() {
     std::fs::write(&file, "1\nLattice=\"0 1 1 1 0 1 1 1 0\"\nCu 0.1 0.2 0.3\n").unwrap();
     let atom = Molecule { types: vec![1], positions: vec![[0.0; 3]] };
     let crystal = Crystal::build(
-        &CrystalChoice::File(file.path().into()),
+        CrystalSpec { choice: &CrystalChoice::File(file.path().into()), types: None },
         (&atom, &[]),
         1.0,
         (50, 1.0),
@@ -79,4 +79,32 @@ fn a_tilted_cell_from_a_file_repeats_into_its_lattice() {
     )
     .unwrap();
     assert_eq!((crystal.types.len(), plain_pairs(&crystal.frame, 1.42).len()), (48, 12 * 48));
+}
+
+#[test]
+fn each_compound_has_its_formula_and_its_unlike_neighbours() {
+    use Lattice::*;
+    // At unit density: the first shell's distance, and its unlike neighbours around the second species.
+    let open = 0.75_f64.sqrt();
+    let cases = [
+        (RockSalt, 1.0, 6, 2),
+        (B2, open * 2.0_f64.cbrt(), 8, 2),
+        (L12, 2.0_f64.powf(1.0 / 6.0), 12, 4),
+        (ZincBlende, open, 4, 2),
+    ];
+    for (lattice, distance, neighbors, formula) in cases {
+        let spec = CrystalSpec { choice: &CrystalChoice::Lattice(lattice), types: Some(&[3, 1]) };
+        let atom = Molecule { types: vec![1], positions: vec![[0.0; 3]] };
+        let crystal = Crystal::build(spec, (&atom, &[]), 1.0, (150, 1.0), &mut random(1)).unwrap();
+        let (composition, types) = (crystal.composition(), &crystal.types);
+        assert_eq!(
+            (composition.formula_atoms(), composition.share(&[1])),
+            (Some(formula), 1.0 / formula as f64)
+        );
+        assert!(plain_pairs(&crystal.frame, distance - 1e-9).is_empty(), "{lattice:?}");
+        let mut around = plain_pairs(&crystal.frame, distance + 1e-9);
+        around.retain(|&(i, ..)| types[i] == 1);
+        assert_eq!(around.len(), neighbors * types.len() / formula, "{lattice:?}");
+        assert!(around.iter().all(|&(_, j, _)| types[j] == 3), "{lattice:?}");
+    }
 }

@@ -1,71 +1,11 @@
 //! The half list of pairs within a range, built from bins.
 
-use vus_core::error::{Result, refuse};
-use vus_core::limits;
+use vus_core::error::Result;
 
 use super::SPARE_ATOMS;
+use super::bins::{Bins, with_margin};
 use crate::geometry::Cell;
 use crate::simd::*;
-
-/// Atoms sorted into bins, x fastest.
-#[derive(Default)]
-struct Bins {
-    shape: [usize; 3],
-    /// Where each bin starts in `columns`, and then the end.
-    starts: Vec<u32>,
-    bin_of_atom: Vec<u32>,
-    /// x, y, z and index.
-    columns: [Vec<u32>; 4],
-}
-
-impl Bins {
-    fn fill(&mut self, cell: &Cell, coordinates: &[[u32; 4]], range: f64) {
-        // In a dilute gas, wider bins keep the empty ones from outnumbering the atoms.
-        let mut width = range;
-        let across =
-            |width: f64| cell.widths().map(|whole| (whole / width).floor().clamp(1.0, 1e6));
-        while across(width).iter().product::<f64>() > (2 * coordinates.len() + 27) as f64 {
-            width *= 1.1;
-        }
-        // With two bins across, the bin on the left would be the one on the right.
-        self.shape = across(width).map(|count| if count < 3.0 { 1 } else { count as usize });
-        let [nx, ny, nz] = self.shape.map(|count| count as u64);
-        self.starts.clear();
-        self.starts.resize((nx * ny * nz) as usize + 2, 0);
-        self.bin_of_atom.clear();
-        self.bin_of_atom.extend(coordinates.iter().map(|&[x, y, z, _]| {
-            let along = |value: u32, count: u64| (u64::from(value) * count) >> 32;
-            ((along(z, nz) * ny + along(y, ny)) * nx + along(x, nx)) as u32
-        }));
-        for &bin in &self.bin_of_atom {
-            self.starts[bin as usize + 2] += 1;
-        }
-        let mut total = 0;
-        for start in &mut self.starts {
-            total += *start;
-            *start = total;
-        }
-        for column in &mut self.columns {
-            column.resize(coordinates.len() + MAX_LANES, 0);
-        }
-        let [xs, ys, zs, indices] = &mut self.columns;
-        for (index, (&bin, &[x, y, z, _])) in self.bin_of_atom.iter().zip(coordinates).enumerate() {
-            let next = &mut self.starts[bin as usize + 1];
-            let at = *next as usize;
-            (xs[at], ys[at], zs[at], indices[at]) = (x, y, z, index as u32);
-            *next += 1;
-        }
-    }
-}
-
-/// An order of the atoms in which those that are close in space are close in memory.
-pub fn spatial_order(cell: &Cell, coordinates: &[[u32; 4]], range: f64) -> Vec<u32> {
-    let mut bins = Bins::default();
-    bins.fill(cell, coordinates, range);
-    let [.., mut indices] = bins.columns;
-    indices.truncate(coordinates.len());
-    indices
-}
 
 /// Each pair once. It may hold pairs a little beyond the range, and is padded with spare atoms.
 #[derive(Default)]
@@ -77,6 +17,8 @@ pub struct PairList {
     /// The first and second atoms, during a search.
     found: [Vec<u32>; 2],
     bins: Bins,
+    /// Of those, x fastest.
+    shape: [usize; 3],
     /// The atoms of one bin, then those of its half shell.
     shell: [Vec<u32>; 4],
 }
@@ -90,19 +32,12 @@ impl PairList {
         coordinates: &[[u32; 4]],
         range: f64,
     ) -> Result<()> {
-        // Single precision must not lose a pair that double precision would keep.
-        let range = range * (1.0 + 1e-5) + 1e-9 * cell.matrix().diagonal.iter().sum::<f64>();
+        let range = with_margin(range, cell);
         self.atoms = coordinates.len();
-        self.bins.fill(cell, coordinates, range);
-        let crowd = self.bins.starts.windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0);
-        if f64::from(crowd) > 7.0 * limits::NEIGHBORS {
-            refuse!(
-                "{crowd} particles lie within a few cutoffs of each other: are the positions in the box's unit?"
-            );
-        }
-        for column in &mut self.shell {
-            column.resize(14 * crowd as usize + MAX_LANES, 0);
-        }
+        // With two bins across, the bin on the left would be the one on the right.
+        self.shape =
+            Bins::across(cell, self.atoms, range).map(|count| if count < 3 { 1 } else { count });
+        self.bins.fill(coordinates, self.shape, [0, 1, 2])?;
         self.found = [self.first.take_buffer(), self.second.take_buffer()];
         dispatch!(level, simd => {
             self.search(simd, cell, range);
@@ -134,15 +69,14 @@ impl PairList {
         // In units of the range, so that no unit style overflows single precision.
         let matrix = cell.matrix().scaled(f32::COORDINATE_UNIT / range);
         let matrix = Matrix::<f32, S>::new(simd, matrix.diagonal, matrix.upper);
-        let [nx, ny, nz] = self.bins.shape;
+        let [nx, ny, nz] = self.shape;
         self.length = 0;
         for z in 0..nz {
             for y in 0..ny {
-                let (rows, row_count) = half_shell_rows([y, z], self.bins.shape);
+                let (rows, row_count) = half_shell_rows([y, z], self.shape);
                 let own_row = (z * ny + y) * nx;
                 for x in 0..nx {
-                    let own = (self.bins.starts[own_row + x + 1] - self.bins.starts[own_row + x])
-                        as usize;
+                    let own = self.bins.atoms(own_row + x).len();
                     if own == 0 {
                         continue;
                     }
@@ -168,70 +102,47 @@ impl PairList {
         to: usize,
         filled: usize,
     ) -> usize {
-        let nx = self.bins.shape[0];
-        let mut filled =
-            self.copy_run(simd, row + from.max(nx) - nx, row + to.min(2 * nx - 1) - nx, filled);
-        if from < nx {
-            filled = self.copy_run(simd, row + nx - 1, row + nx - 1, filled);
-        } else if to == 2 * nx {
-            filled = self.copy_run(simd, row, row, filled);
+        let nx = self.shape[0];
+        let bins = row + from.max(nx) - nx..row + to.min(2 * nx - 1) + 1 - nx;
+        let filled = self.bins.copy(simd, bins, &mut self.shell, filled);
+        if from >= nx && to < 2 * nx {
+            return filled;
         }
-        filled
-    }
-
-    #[inline(always)]
-    fn copy_run<S: Simd>(
-        &mut self,
-        simd: S,
-        first_bin: usize,
-        last_bin: usize,
-        filled: usize,
-    ) -> usize {
-        let start = self.bins.starts[first_bin] as usize;
-        let count = self.bins.starts[last_bin + 1] as usize - start;
-        let mut done = 0;
-        // Sixteen at a time whatever the width: one pass then nearly always does, so the branch
-        // is predicted.
-        loop {
-            for (source, target) in self.bins.columns.iter().zip(&mut self.shell) {
-                let values: fearless_simd::u32x16<S> = load(simd, source, start + done);
-                store(values, target, filled + done);
-            }
-            done += MAX_LANES;
-            if done >= count {
-                return filled + count;
-            }
-        }
+        let wrapped = if from < nx { row + nx - 1 } else { row };
+        self.bins.copy(simd, wrapped..wrapped + 1, &mut self.shell, filled)
     }
 
     /// Pairs each of the shell's first `own` atoms with those after it.
     #[inline(always)]
     fn pair_up<S: Simd>(&mut self, simd: S, matrix: &Matrix<f32, S>, own: usize, filled: usize) {
-        let lane_numbers =
-            load::<S::i32s, S>(simd, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15], 0);
-        let mut length = self.length;
+        let (lanes, mut length) = (S::u32s::LEN, self.length);
+        let whole = filled.next_multiple_of(lanes);
         for atom in 0..own {
-            self.reserve(length + filled + MAX_LANES);
+            self.reserve(length + whole + MAX_LANES);
             let [xs, ys, zs, indices] = &self.shell;
-            let center = [xs[atom], ys[atom], zs[atom]];
-            let index = S::u32s::splat(simd, indices[atom]);
+            let (xs, ys, zs, indices) =
+                (&xs[..whole], &ys[..whole], &zs[..whole], &indices[..whole]);
+            let (center, index) =
+                ([xs[atom], ys[atom], zs[atom]], S::u32s::splat(simd, indices[atom]));
             let [first, second] = &mut self.found;
-            let (first, second) = (&mut first[..], &mut second[..]);
-            let mut at = 0;
-            while at < filled {
+            let (first, second) = (&mut first[..length + whole], &mut second[..length + whole]);
+            let mut place = lane_numbers(simd);
+            let candidates =
+                xs.chunks_exact(lanes).zip(ys.chunks_exact(lanes)).zip(zs.chunks_exact(lanes));
+            for (((xs, ys), zs), indices) in candidates.zip(indices.chunks_exact(lanes)) {
                 let separation = matrix.times([
-                    (load::<S::u32s, S>(simd, xs, at) - center[0]).cast_signed().to_float(),
-                    (load::<S::u32s, S>(simd, ys, at) - center[1]).cast_signed().to_float(),
-                    (load::<S::u32s, S>(simd, zs, at) - center[2]).cast_signed().to_float(),
+                    (load::<S::u32s, S>(simd, xs, 0) - center[0]).cast_signed().to_float(),
+                    (load::<S::u32s, S>(simd, ys, 0) - center[1]).cast_signed().to_float(),
+                    (load::<S::u32s, S>(simd, zs, 0) - center[2]).cast_signed().to_float(),
                 ]);
-                let place = lane_numbers + at as i32;
                 let keep = dot(separation, separation).simd_lt(1.0)
                     & place.simd_gt(atom as i32)
                     & place.simd_lt(filled as i32);
+                let chosen = pack(simd, load::<S::u32s, S>(simd, indices, 0), keep);
                 store(index, first, length);
-                store(pack(simd, load::<S::u32s, S>(simd, indices, at), keep), second, length);
+                store(chosen, second, length);
                 length += keep.to_bitmask().count_ones() as usize;
-                at += S::u32s::LEN;
+                place += lanes as i32;
             }
         }
         self.length = length;

@@ -43,8 +43,8 @@ impl<R: Real> NearPairs<R> {
         let cutoff_squared = splat::<R, S>(simd, cutoff * cutoff);
         // With one length for all, one bounds check serves all.
         let all = [list.first.atoms().part(0, places), list.second.atoms().part(0, places)];
-        let mut firsts = self.first.choose_from(all[0], places);
-        let mut seconds = self.second.choose_from(all[1], places);
+        let mut firsts = self.first.choose_from(all[0], 0..places);
+        let mut seconds = self.second.choose_from(all[1], 0..places);
         let [xs, ys, zs] = &mut self.separation;
         let (xs, ys, zs) = (&mut xs[..places], &mut ys[..places], &mut zs[..places]);
         let separations = {
@@ -66,8 +66,8 @@ impl<R: Real> NearPairs<R> {
             let separation =
                 std::mem::replace(&mut next, separations((at + lanes).min(list.length)));
             let keep = dot(separation, separation).simd_lt(cutoff_squared);
-            firsts.pack::<R, S>(simd, at, keep, length);
-            seconds.pack::<R, S>(simd, at, keep, length);
+            firsts.pack::<R, S>(simd, all[0].part(at, lanes), keep, length);
+            seconds.pack::<R, S>(simd, all[1].part(at, lanes), keep, length);
             store(pack(simd, separation[0], keep), xs, length);
             store(pack(simd, separation[1], keep), ys, length);
             store(pack(simd, separation[2], keep), zs, length);

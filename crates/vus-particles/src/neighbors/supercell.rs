@@ -72,6 +72,7 @@ impl Supercell {
         let [a, b, _] = self.repeats;
         for (index, row) in rows[..fractional.len() * self.copies()].iter_mut().enumerate() {
             let (copy, atom) = (index / fractional.len(), index % fractional.len());
+            row[3] = Default::default();
             for (axis, shift) in [copy % a, copy / a % b, copy / (a * b)].into_iter().enumerate() {
                 row[axis] = R::coordinate(
                     (fractional[atom][axis] + shift as f64) / self.repeats[axis] as f64,

@@ -1,6 +1,8 @@
 //! Lists of atom indices that are checked once, and not at each of their uses.
 #![allow(unsafe_code)]
 
+use std::ops::Range;
+
 use fearless_simd::Simd;
 use fearless_simd::prelude::*;
 
@@ -44,36 +46,45 @@ impl AtomList {
         Atoms { scaled: &self.scaled, limit: self.limit }
     }
 
-    /// Makes this a list of at least `length` places for atoms of `source`.
+    /// Lets atoms of `source` be put at these `places`. Those before them stay, if they came from there too.
     #[inline(always)]
-    pub fn choose_from<'a>(&'a mut self, source: Atoms<'a>, length: usize) -> Choice<'a> {
+    pub fn choose_from(&mut self, source: Atoms, places: Range<usize>) -> Choice<'_> {
         if self.limit != source.limit {
             self.scaled.clear();
             self.limit = source.limit;
         }
-        self.scaled.resize(self.scaled.len().max(length), 0);
-        Choice { source, chosen: &mut self.scaled[..length] }
+        self.scaled.resize(self.scaled.len().max(places.end), 0);
+        Choice { limit: self.limit, chosen: &mut self.scaled[places] }
     }
 }
 
 /// Copies some of one list's atoms to another.
 pub struct Choice<'a> {
-    source: Atoms<'a>,
+    limit: usize,
     chosen: &'a mut [u32],
 }
 
 impl Choice<'_> {
-    /// Packs the lanes to `keep` of the vector at `from`, and may overwrite a vector's worth at `to`.
+    /// Packs the lanes to `keep` of a vector of `atoms`, and may overwrite a vector's worth at `to`.
     #[inline(always)]
-    pub fn pack<R: Real, S: Simd>(&mut self, simd: S, from: usize, keep: Mask<R, S>, to: usize) {
-        let lanes = Lanes::<R, S>::LEN;
-        let source = &self.source.scaled[from..from + lanes];
-        R::pack_indices(simd, source, keep, &mut self.chosen[to..to + lanes]);
+    pub fn pack<R: Real, S: Simd>(&mut self, simd: S, atoms: Atoms, keep: Mask<R, S>, to: usize) {
+        assert!(atoms.limit == self.limit);
+        R::pack_indices(simd, atoms.scaled, keep, &mut self.chosen[to..to + Lanes::<R, S>::LEN]);
     }
 
-    pub fn fill(&mut self, places: std::ops::Range<usize>, atom: usize) {
-        assert!(atom < self.source.limit);
+    pub fn fill(&mut self, places: Range<usize>, atom: usize) {
+        assert!(atom < self.limit);
         self.chosen[places].fill((atom * SCALE) as u32);
+    }
+
+    /// Puts the last `count` atoms at `to`. They differ, so that no update of one waits for another.
+    #[inline(always)]
+    pub fn put_last(&mut self, count: usize, to: usize) {
+        assert!(count <= self.limit);
+        let first = ((self.limit - count) * SCALE) as u32;
+        for (lane, place) in self.chosen[to..to + count].iter_mut().enumerate() {
+            *place = first.wrapping_add((lane * SCALE) as u32);
+        }
     }
 }
 
@@ -89,6 +100,12 @@ impl<'a> Atoms<'a> {
     #[inline(always)]
     pub fn part(self, start: usize, length: usize) -> Self {
         Self { scaled: &self.scaled[start..start + length], ..self }
+    }
+
+    /// So many at a time.
+    #[inline(always)]
+    pub fn vectors(self, lanes: usize) -> impl Iterator<Item = Self> {
+        self.scaled.chunks_exact(lanes).map(move |scaled| Self { scaled, ..self })
     }
 
     /// As plain numbers.

@@ -9,6 +9,7 @@
 mod atoms;
 mod real;
 mod rows;
+mod table;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -31,6 +32,7 @@ pub use fearless_simd::{Level, Simd};
 pub use real::{Lanes, Real, fixed_point};
 pub use rows::{Record, Rows, transpose};
 use serde::{Deserialize, Serialize};
+pub use table::{Table, cubic};
 
 pub use x86::prefetch;
 
@@ -127,6 +129,12 @@ pub use unrolled;
 #[inline(always)]
 pub fn splat<R: Real, S: Simd>(simd: S, value: f64) -> Lanes<R, S> {
     Lanes::<R, S>::splat(simd, R::of(value))
+}
+
+/// 0, 1, 2 and so on.
+#[inline(always)]
+pub fn lane_numbers<S: Simd>(simd: S) -> S::i32s {
+    load(simd, &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15], 0)
 }
 
 /// One vector from the place `at`.

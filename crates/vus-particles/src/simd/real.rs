@@ -29,17 +29,38 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
     /// exp(−this) is lost beside one.
     const NEGLIGIBLE_EXPONENT: f64;
 
+    /// Added to a whole number, this moves it to the [`Self::low_bits`].
+    const WHOLE: f64;
+
     /// Rounds `value`.
     fn of(value: f64) -> Self;
+    /// Up to 32 of them.
+    fn low_bits(self) -> usize;
     /// From a share of the box's edge.
     fn coordinate(fractional: f64) -> Self::Coordinate;
 
+    /// As the fourth number of a row of coordinates.
+    fn to_tag(self) -> Self::Coordinate;
+    /// From there.
+    fn from_tag(tag: Self::Coordinate) -> Self;
+
     /// The nearest image of `to` less `from`, each a function of the lane.
+    #[inline(always)]
     fn separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [Self::Coordinate; 4],
         to: impl Fn(usize) -> [Self::Coordinate; 4],
-    ) -> [Lanes<Self, S>; 3];
+    ) -> [Lanes<Self, S>; 3] {
+        let [x, y, z, _] = Self::tagged_separations(simd, from, to);
+        [x, y, z]
+    }
+
+    /// The same, and the tag of `to` if `from` has none.
+    fn tagged_separations<S: Simd>(
+        simd: S,
+        from: impl Fn(usize) -> [Self::Coordinate; 4],
+        to: impl Fn(usize) -> [Self::Coordinate; 4],
+    ) -> [Lanes<Self, S>; 4];
 
     /// Turns one row for each lane into four vectors.
     #[inline(always)]
@@ -110,6 +131,12 @@ impl Real for f32 {
     type Row<S: Simd> = f32x4<S>;
     const COORDINATE_UNIT: f64 = 1.0 / 4_294_967_296.0;
     const NEGLIGIBLE_EXPONENT: f64 = 22.0;
+    const WHOLE: f64 = 8_388_608.0;
+
+    #[inline(always)]
+    fn low_bits(self) -> usize {
+        self.to_bits() as usize
+    }
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -122,12 +149,22 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn separations<S: Simd>(
+    fn to_tag(self) -> u32 {
+        self.to_bits()
+    }
+
+    #[inline(always)]
+    fn from_tag(tag: u32) -> Self {
+        Self::from_bits(tag)
+    }
+
+    #[inline(always)]
+    fn tagged_separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [u32; 4],
         to: impl Fn(usize) -> [u32; 4],
-    ) -> [S::f32s; 3] {
-        let [x, y, z, _] = Self::to_columns(
+    ) -> [S::f32s; 4] {
+        let [x, y, z, tag] = Self::to_columns(
             simd,
             #[inline(always)]
             |lane| {
@@ -138,6 +175,7 @@ impl Real for f32 {
             x.bitcast::<S::i32s>().to_float(),
             y.bitcast::<S::i32s>().to_float(),
             z.bitcast::<S::i32s>().to_float(),
+            tag,
         ]
     }
 
@@ -177,6 +215,12 @@ impl Real for f64 {
     type Row<S: Simd> = f64x4<S>;
     const COORDINATE_UNIT: f64 = 1.0;
     const NEGLIGIBLE_EXPONENT: f64 = 36.0;
+    const WHOLE: f64 = 4_503_599_627_370_496.0;
+
+    #[inline(always)]
+    fn low_bits(self) -> usize {
+        self.to_bits() as u32 as usize
+    }
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -189,17 +233,27 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn separations<S: Simd>(
+    fn to_tag(self) -> f64 {
+        self
+    }
+
+    #[inline(always)]
+    fn from_tag(tag: f64) -> Self {
+        tag
+    }
+
+    #[inline(always)]
+    fn tagged_separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [f64; 4],
         to: impl Fn(usize) -> [f64; 4],
-    ) -> [S::f64s; 3] {
-        let [x, y, z, _] = Self::to_columns(
+    ) -> [S::f64s; 4] {
+        let [x, y, z, tag] = Self::to_columns(
             simd,
             #[inline(always)]
             |lane| f64x4::load_array(simd, to(lane)) - f64x4::load_array(simd, from(lane)),
         );
-        [x - x.round_ties_even(), y - y.round_ties_even(), z - z.round_ties_even()]
+        [x - x.round_ties_even(), y - y.round_ties_even(), z - z.round_ties_even(), tag]
     }
 
     #[inline(always)]

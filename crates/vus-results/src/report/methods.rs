@@ -162,6 +162,10 @@ impl CampaignReport<'_> {
                 Lattice::Hcp => "the hcp crystal",
                 Lattice::Bcc => "the bcc crystal",
                 Lattice::IceIc => "the cubic diamond crystal (ice Ic)",
+                Lattice::RockSalt => "the rock-salt crystal",
+                Lattice::B2 => "the B2 crystal",
+                Lattice::L12 => "the L1₂ crystal",
+                Lattice::ZincBlende => "the zinc-blende crystal",
                 Lattice::IceIh => "the hexagonal diamond crystal (ice Ih)",
             }
             .into(),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use vus_md::Integrator;
-use vus_particles::lattice::CrystalChoice;
+use vus_particles::lattice::{CrystalChoice, CrystalSpec};
 use vus_particles::order::Criterion;
 
 use super::changes::changes;
@@ -38,6 +38,9 @@ pub struct CampaignSettings {
 pub struct CampaignOptions {
     /// What seeds are cut from.
     pub crystal: Option<CrystalChoice>,
+    /// The atom type of each of that lattice's species.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crystal_types: Option<Vec<u32>>,
     /// A nucleus in its parent phase, in place of that.
     pub seed_configuration: Option<PathBuf>,
     /// In kT for each particle that counts.
@@ -80,6 +83,11 @@ pub struct CampaignOptions {
 }
 
 impl CampaignOptions {
+    /// The `crystal` with its types.
+    pub fn crystal_spec(&self) -> Option<CrystalSpec<'_>> {
+        Some(CrystalSpec { choice: self.crystal.as_ref()?, types: self.crystal_types.as_deref() })
+    }
+
     /// Or else it must be measured.
     pub fn gives_driving_force(&self) -> bool {
         self.delta_mu.or(self.delta_p).is_some()

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use vus_analysis::bias::Bias;
 use vus_core::units::Units;
 use vus_md::{Dynamics, Integrator, Precision};
-use vus_particles::lattice::CrystalChoice;
+use vus_particles::lattice::{CrystalChoice, CrystalSpec};
 use vus_particles::order::Criterion;
 use vus_particles::simd::Width;
 
@@ -43,6 +43,9 @@ pub struct SystemSettings {
     pub configuration: Option<PathBuf>,
     /// A window starts from a seed of this, at its target.
     pub crystal: Option<CrystalChoice>,
+    /// The atom type of each of that lattice's species.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crystal_types: Option<Vec<u32>>,
     /// How the first state is made.
     #[serde(default)]
     pub prepare: Prepare,
@@ -200,6 +203,11 @@ const RESERVED_SWITCHES: [&str; 18] = [
 ];
 
 impl SystemSettings {
+    /// The `crystal` with its types.
+    pub fn crystal_spec(&self) -> Option<CrystalSpec<'_>> {
+        Some(CrystalSpec { choice: self.crystal.as_ref()?, types: self.crystal_types.as_deref() })
+    }
+
     /// The first in `lammps_args` that the user may not give.
     pub fn reserved_switch(&self) -> Option<&String> {
         self.lammps_args.iter().find(|word| RESERVED_SWITCHES.contains(&word.as_str()))

@@ -59,6 +59,9 @@ pub struct Phases {
     pub units: Units,
     /// The lattice's name or the file's; or that of a transition other than freezing.
     pub crystal: String,
+    /// Whether each axis of the crystal took its own length. A cubic one needs no such freedom.
+    #[serde(default)]
+    pub has_free_axes: bool,
     /// As in `[order]`.
     pub counted_types: Option<Vec<u32>>,
     /// Those that were measured, and none that a user gave.

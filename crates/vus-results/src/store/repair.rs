@@ -117,6 +117,7 @@ pub fn open(settings: &CampaignSettings) -> Result<(CampaignState, Vec<String>)>
     let aims = |options: &CampaignOptions| CampaignOptions {
         core_hours: None,
         crystal: None,
+        crystal_types: None,
         seed_configuration: None,
         phases_from: None,
         ..options.clone()

@@ -53,10 +53,12 @@ pub struct TriedCriterion {
 /// What it takes to cut a box of any size out of the liquid.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Cutting {
-    /// All molecules are alike.
-    pub atoms_per_molecule: usize,
-    /// Those of a molecule's atoms that count.
-    pub particles_per_molecule: usize,
+    /// The fewest that have the liquid's composition.
+    #[serde(rename = "atoms_per_molecule")]
+    pub atoms_per_formula: usize,
+    /// Those of them that count.
+    #[serde(rename = "particles_per_molecule")]
+    pub particles_per_formula: usize,
     /// How far the liquid's structure reaches, in spacings between those.
     pub structure_range: f64,
 }

@@ -11,7 +11,7 @@ use crate::sampler::{Chain, ChainRunner, ChainStart};
 /// These cycles take every trajectory, and the next as many tune the volume's step.
 const RELAXING_CYCLES: u64 = 20;
 /// The volume is one of the two things that are measured, and a stiff system's steps are short.
-const VOLUME_MOVES: u32 = 4;
+pub const VOLUME_MOVES: u32 = 4;
 /// One phase has turned into the other once the largest cluster passes this share.
 const LOST: f64 = 0.15;
 

@@ -15,7 +15,7 @@ use super::bulk_chain::BulkChain;
 use super::slab::slab;
 use crate::mpi::Alone;
 use crate::prepare::melt;
-use crate::sampler::ChainRunner;
+use crate::sampler::{Breathing, ChainRunner};
 
 const BOLTZMANN: f64 = 0.001_987_2;
 /// From absolute free energies in plain LAMMPS.
@@ -33,14 +33,15 @@ fn pinning_force(temperature: f64) -> Estimate {
     let crystal = State { frame, images: vec![[0; 3]; count], potential_energy: 0.0 };
     let native = NativeSystem {
         model: Model::StillingerWeber(mw()),
-        mass: 1.0,
         precision: Precision::Mixed,
         level: Width::best().1,
     };
     let (criterion, particles) =
         (Criterion::default().with(Some(3.51), Some(0.35)), particles(count));
-    let runner = |breathes_along_x| ChainRunner {
-        engines: Box::new(|dynamics, frame| Ok(native.engine(dynamics, frame, Default::default()))),
+    let runner = |breathing| ChainRunner {
+        engines: Box::new(|dynamics, frame| {
+            Ok(native.engine(dynamics, &particles, frame, Default::default()))
+        }),
         orders: Box::new(|| Order::new(criterion.clone(), (0..count).collect(), None)),
         team: &Alone,
         particles: &particles,
@@ -50,13 +51,13 @@ fn pinning_force(temperature: f64) -> Estimate {
             stages: 3,
             ..dynamics(Integrator::Nve, 0.05, 42)
         },
-        breathes_along_x,
+        breathing,
         criterion: &criterion,
         seed: 1,
         name: "slab".into(),
         is_interrupted: &|| false,
     };
-    let (bulk, both) = (runner(false), runner(true));
+    let (bulk, both) = (runner(Breathing::Evenly), runner(Breathing::AlongX));
     let state = slab(&bulk, &crystal, &melt(&bulk, crystal.clone()).unwrap()).unwrap();
     let walker = BulkChain::new(&both, Phase::Both, state).unwrap();
     let mut record = BulkSeries {

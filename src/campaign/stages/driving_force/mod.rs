@@ -27,7 +27,7 @@ use crate::job::crystal::{self, BulkSystem};
 use crate::job::{Start, fluid};
 use crate::mpi::Team;
 use crate::prepare;
-use crate::sampler::ChainRunner;
+use crate::sampler::{Breathing, ChainRunner};
 use bulk_chain::BulkChain;
 use integration::{Integration, Need};
 
@@ -96,20 +96,26 @@ fn bulk_system(
     (system.settings.system.temperature, system.settings.system.pressure) =
         (at.temperature, Some(Pressure::Constant(at.pressure)));
     system.set_sampling(sampling);
-    let crystal = match (phase, &context.state.settings.campaign.crystal) {
+    let crystal = match (phase, context.state.settings.campaign.crystal_spec()) {
         (Phase::Vapor, _) => fluid::vapor(lender, &system.dynamics)?,
         (_, None) if phase == Phase::pair(transition)[0] => {
             fluid::whole(&lender.state, &lender.particles)?
         }
-        (Phase::Both, Some(choice)) => crystal::build(lender, context.team, choice, SLAB)?,
+        (Phase::Both, Some(spec)) => crystal::build(lender, context.team, spec, SLAB)?,
         _ => context.team.on_first(|| read_crystal(context.directory()))?.ok_or_else(no_crystal)?,
     };
     BulkSystem::new(lender, &system, context.team, &crystal)
 }
 
+/// Whether each axis of the campaign's crystal takes its own length. Nothing says whether a deck's is cubic.
+fn has_free_axes(state: &CampaignState) -> bool {
+    let is_melting = state.settings.order.transition() == Transition::Melting;
+    state.settings.campaign.crystal.as_ref().map_or(is_melting, |choice| !choice.is_cubic())
+}
+
 /// A phase's first state. With both, `volume` is the crystal's per particle.
 fn first_state(
-    bulk: &ChainRunner,
+    [bulk, crystal]: [&ChainRunner; 2],
     bulk_system: &BulkSystem,
     phase: Phase,
     volume: f64,
@@ -123,8 +129,11 @@ fn first_state(
             let growth =
                 volume * bulk.selection()?.len() as f64 / bulk_system.state.frame.cell.volume();
             let factors = [bulk.team.agree(growth.cbrt()); 3];
-            let crystal = bulk_system.state.stretched(factors, &bulk_system.particles);
-            slab::slab(bulk, &crystal, &prepare::melt(bulk, crystal.clone())?)
+            let block = slab::in_own_shape(
+                crystal,
+                bulk_system.state.stretched(factors, &bulk_system.particles),
+            )?;
+            slab::slab(bulk, &block, &prepare::melt(bulk, block.clone())?)
         }
     }
 }
@@ -145,11 +154,18 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
     let bulk_system = bulk_system(context, &start, bulk_run)?;
     let saved: Option<Work<BulkSeries, BulkChain>> = context.load(&path)?;
     let losses = saved.as_ref().map_or(0, |work| work.record.losses);
-    let runner = |breathes_along_x: bool| ChainRunner {
-        breathes_along_x,
-        ..bulk_system.runner(&start, team, &format!("{name}, attempt {losses}"), &is_over)
+    let runner = |breathing| {
+        bulk_system
+            .runner(&start, team, &format!("{name}, attempt {losses}"), &is_over)
+            .breathing(breathing)
     };
-    let (bulk, own) = (runner(false), runner(bulk_run.phase == Phase::Both));
+    let (bulk, crystal) =
+        (runner(Breathing::Evenly), runner(Breathing::of_crystal(!has_free_axes(context.state))));
+    let own = runner(match bulk_run.phase {
+        Phase::Both => Breathing::AlongX,
+        Phase::Crystal => crystal.breathing,
+        Phase::Liquid | Phase::Vapor => Breathing::Evenly,
+    });
     let particles = bulk.selection()?.len();
     let record = BulkSeries { bulk_run, particles, samples: Vec::new(), losses, acceptance: 0.0 };
     let mut work = saved.unwrap_or(Work { record, chain: None });
@@ -161,7 +177,7 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
             None => BulkChain::new(
                 &own,
                 bulk_run.phase,
-                first_state(&bulk, &bulk_system, bulk_run.phase, volume)?,
+                first_state([&bulk, &crystal], &bulk_system, bulk_run.phase, volume)?,
             )?,
         };
         let next = work.record.samples.len() + Context::stretch(&start, &own) as usize;

@@ -12,7 +12,7 @@ use vus_results::store::state::{CampaignState, named};
 
 use crate::campaign::context::Context;
 use crate::campaign::stages::pilot::read_crystal;
-use crate::job::crystal::BulkSystem;
+use crate::job::crystal::{BulkSystem, require_congruence};
 use crate::job::fluid;
 use crate::mpi::Team;
 
@@ -52,6 +52,7 @@ pub fn find_phases(context: &Context) -> Result<()> {
         }
         _ => (crystal.ok_or_else(no_crystal)?, state.terms().name.into()),
     };
+    require_congruence(start, &block)?;
     let bulk_system = BulkSystem::new(start, &start.system, team, &block)?;
     let runner = bulk_system.runner(start, team, "witness", &|| false);
     let energy =
@@ -60,6 +61,7 @@ pub fn find_phases(context: &Context) -> Result<()> {
         format_version: FORMAT_VERSION,
         units: runner.dynamics.units.clone(),
         crystal: name,
+        has_free_axes: super::has_free_axes(state),
         counted_types: state.settings.order.types.clone(),
         melting_points: Vec::new(),
         points: Vec::new(),
@@ -79,8 +81,8 @@ pub fn find_phases(context: &Context) -> Result<()> {
             let shape = |state: &State| {
                 (state.frame.positions.len(), state.images.len(), state.frame.cell.tilt == [0.0; 3])
             };
-            (&other.units, &other.crystal, &other.counted_types)
-                == (&own.units, &own.crystal, &own.counted_types)
+            (&other.units, &other.crystal, other.has_free_axes, &other.counted_types)
+                == (&own.units, &own.crystal, own.has_free_axes, &own.counted_types)
                 && shape(&other.witness) == shape(&bulk_system.state)
         };
         match other.filter(is_alike) {

@@ -10,7 +10,7 @@ use vus_core::files::replace;
 use vus_core::transition::{Terms, Transition};
 use vus_core::warning::Warning;
 use vus_md::Integrator;
-use vus_particles::lattice::Crystal;
+use vus_particles::lattice::{Composition, Crystal};
 use vus_particles::order::OrderParameter;
 use vus_particles::order::calibration::structure_range;
 use vus_particles::state::State;
@@ -37,6 +37,8 @@ const ROOM: f64 = 12.0;
 const HELD_SIZE: f64 = 30.0;
 /// The liquid's structure is measured over so many cycles.
 const STRUCTURE_CYCLES: u64 = 20;
+/// In molecules. A box of any size holds a whole number of these.
+const LONGEST_FORMULA: usize = 20;
 
 /// The relaxed block of the new phase, if the campaign has one.
 pub fn read_crystal(directory: &Path) -> Result<Option<Crystal>> {
@@ -92,10 +94,13 @@ fn relaxed_crystal(
         let liquid = || start.on_one_team(world, |team| fluid::liquid(start, team, is_interrupted));
         return is_needed.then(liquid).transpose();
     }
-    let relaxed = |choice| {
-        start.on_one_team(world, |team| crystal::relaxed(start, team, choice, is_interrupted))
-    };
-    campaign.campaign.crystal.as_ref().map(relaxed).transpose()
+    let Some(spec) = campaign.campaign.crystal_spec() else { return Ok(None) };
+    let relaxed =
+        start.on_one_team(world, |team| crystal::relaxed(start, team, spec, is_interrupted))?;
+    if !campaign.campaign.gives_driving_force() {
+        crystal::require_congruence(start, &relaxed)?;
+    }
+    Ok(Some(relaxed))
 }
 
 /// The parent phase, and the user's nucleus if there is one.
@@ -142,25 +147,25 @@ pub fn relax(start: &mut Start, team: &Ranks, is_interrupted: &dyn Fn() -> bool)
     Ok(clock.elapsed().as_secs_f64() * team.size() as f64 / RELAXING_CYCLES as f64)
 }
 
-/// A cube can be cut only out of a liquid of one kind of molecule, whose box is free to breathe.
+/// A cube can be cut only out of a liquid with a simple formula, whose box is free to breathe.
 fn cutting(start: &Start, world: &Ranks, campaign: &CampaignSettings) -> Result<Option<Cutting>> {
-    let (particles, molecules) = (&start.particles, start.particles.molecules());
-    let kind =
-        |atoms: &Vec<usize>| atoms.iter().map(|&atom| particles.types[atom]).collect::<Vec<_>>();
-    if campaign.order.transition() != Transition::Freezing
-        || campaign.system.pressure().is_none()
-        || campaign.campaign.seed_configuration.is_some()
-        || molecules.iter().any(|atoms| kind(atoms) != kind(&molecules[0]))
-    {
+    let may_cut = campaign.order.transition() == Transition::Freezing
+        && campaign.system.pressure().is_some()
+        && campaign.campaign.seed_configuration.is_none();
+    let (atoms, molecules) = (start.particles.ids.len(), start.particles.molecules().len());
+    let formula = Composition::of_system(&start.particles).formula_atoms();
+    let Some(formula) =
+        formula.filter(|formula| may_cut && formula * molecules <= LONGEST_FORMULA * atoms)
+    else {
         return Ok(None);
-    }
+    };
     let range = start.on_one_team(world, |team| {
         let runner = start.runner(team, "structure", &|| false);
         Ok([structure_range(&frames(&runner, &start.state, STRUCTURE_CYCLES)?)])
     })?;
     Ok(range[0].map(|structure_range| Cutting {
-        atoms_per_molecule: molecules[0].len(),
-        particles_per_molecule: start.order.selection().len() / molecules.len(),
+        atoms_per_formula: formula,
+        particles_per_formula: start.order.selection().len() * formula / atoms,
         structure_range,
     }))
 }

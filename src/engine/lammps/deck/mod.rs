@@ -10,6 +10,7 @@ mod setup;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use super::potential_file;
 use vus_core::error::{Error, Result, refuse};
 use vus_core::{limits, progress};
 use vus_particles::formats::script::{self, base_style};
@@ -426,6 +427,7 @@ impl<'a> Deck<'a> {
             }
         }
         refuse_pair_style(&words)?;
+        potential_file::check(&sent, self.setup.words_of("pair_style"))?;
         size::check_command(self.lammps, self.scratch, &sent, self.setup.words_of("lattice"))?;
         self.lammps.words(&sent)?;
         match command {

@@ -50,6 +50,7 @@ fn no_phases() -> Phases {
         format_version: 1,
         units: Units::reduced(),
         crystal: "fcc".into(),
+        has_free_axes: false,
         counted_types: None,
         melting_points: Vec::new(),
         points: Vec::new(),
