@@ -16,10 +16,11 @@ from pathlib import Path
 
 from common import INPUTS, TINY
 
-# Lattice cells across and along, a rough melting point in K, the time step in ps, and the steps that settle and count.
+# Lattice cells across and along, a rough melting point in K, the time step in ps, and the steps that settle.
+# Three times as many count.
 CASES = {
-    "copper": (6, 20, 1280, 0.005, 15_000),
-    "nial": (7, 24, 1500, 0.004, 20_000),
+    "copper": (6, 16, 1280, 0.005, 15_000),
+    "nial": (7, 20, 1500, 0.005, 15_000),
     "silicon": (4, 12, 1680, 0.003, 50_000),
 }
 SCRIPT = """
@@ -51,7 +52,7 @@ compute stayed all reduce ave v_stayed
 variable temperature equal temp
 fix mean all ave/time 10 1 10 v_temperature ave running
 thermo_style custom step temp c_stayed
-run {steps} post no
+run $(3*{steps}) post no
 print "RESULT $(f_mean) $(c_stayed)"
 """
 

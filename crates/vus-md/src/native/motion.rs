@@ -23,6 +23,8 @@ pub struct Motion<R: Real> {
     /// That mass for each row, and its inverse.
     weights: [Vec<f64>; 2],
     cutoff: f64,
+    /// To find a pair, in units of filtering one.
+    search_cost: f64,
     /// How far a particle moves along one axis in a step, typically.
     stride: f64,
     pub cell: Cell,
@@ -55,6 +57,7 @@ impl<R: Real> Motion<R> {
             atoms: particles.types.iter().copied().zip(weights).collect(),
             weights: Default::default(),
             cutoff: model.cutoff(),
+            search_cost: if model.has_shells() { 2.0 } else { 5.5 },
             stride: dynamics.thermal_speed(lightest) * dynamics.timestep,
             cell,
             order: (0..particles.types.len() as u32).collect(),
@@ -83,7 +86,7 @@ impl<R: Real> Motion<R> {
     fn skin(&self, frame: &Frame) -> f64 {
         let pairs = 2.1 * self.cutoff.powi(3) * self.count() as f64 / frame.cell.volume();
         // One build per atom, in units of filtering one pair; and how fast the fastest pair closes.
-        let (build_cost, closing) = (40.0 + 5.5 * pairs, 8.6 * self.stride);
+        let (build_cost, closing) = (40.0 + self.search_cost * pairs, 8.6 * self.stride);
         (closing * build_cost * self.cutoff / (4.0 * pairs)).sqrt().min(self.cutoff)
     }
 

@@ -143,9 +143,10 @@ impl<R: Real> ForceField<R> {
         self.built_at.clone_from(&self.coordinates);
         let atoms = &self.fixed[..self.fixed.len() - SPARE_ATOMS];
         let whole = self.supercell.cell(cell);
-        match self.model.kinds() {
-            Some(_) => self.shells.0.build(self.level, &whole, atoms, self.range)?,
-            None => self.pairs.0.build(self.level, &whole, atoms, self.range)?,
+        if self.model.has_shells() {
+            self.shells.0.build(self.level, &whole, atoms, self.range)?;
+        } else {
+            self.pairs.0.build(self.level, &whole, atoms, self.range)?;
         }
         self.built_in = Some(*cell);
         Ok(())

@@ -87,6 +87,11 @@ macro_rules! models {
 models!(StillingerWeber, LennardJones, Mie, Eam, Tabulated);
 
 impl Model {
+    /// Or else its kernel runs over a flat list of pairs.
+    pub(crate) fn has_shells(&self) -> bool {
+        self.kinds().is_some()
+    }
+
     /// In the deck's unit.
     pub fn cutoff(&self) -> f64 {
         self.reduced_cutoff::<f64>() * self.scales().0

@@ -15,6 +15,8 @@ pub struct NearShells<R> {
     /// Of the last batch alone.
     squares: Vec<R>,
     tags: Vec<R>,
+    /// The same two, for all of that batch in the list.
+    unfiltered: [Vec<R>; 2],
 }
 
 /// What [`NearShells::filter`] has added.
@@ -34,13 +36,12 @@ pub struct Batch<'a, R> {
 pub fn reach_out<R: Real, S: Simd>(
     simd: S,
     coordinates: &[[R::Coordinate; 4]],
-    [x, y, z, _]: [R::Coordinate; 4],
+    atom: [R::Coordinate; 4],
     neighbors: Atoms,
 ) -> [Lanes<R, S>; 4] {
-    R::tagged_separations(
+    R::separations_from(
         simd,
-        #[inline(always)]
-        |_| [x, y, z, Default::default()],
+        atom,
         #[inline(always)]
         |lane| *neighbors.get(coordinates, lane),
     )
@@ -76,26 +77,54 @@ impl<R: Real> NearShells<R> {
     ) -> (Batch<'_, R>, Atoms<'_>) {
         let (lanes, given, first) = (Lanes::<R, S>::LEN, &list.shells[batch], self.shells.len());
         let start = self.shells.last().map_or(0, |shell| shell.places.end);
-        let room = given[given.len() - 1].places.end - given[0].places.start + MAX_LANES;
-        for column in [&mut self.squares, &mut self.tags] {
+        let places = given[0].places.start..given[given.len() - 1].places.end;
+        let room = places.len() + MAX_LANES;
+        for column in [&mut self.squares, &mut self.tags].into_iter().chain(&mut self.unfiltered) {
             column.resize(column.len().max(room), R::default());
         }
         let (all, one) = (list.neighbors.atoms(), splat::<R, S>(simd, 1.0));
+        let [all_squares, all_tags] = &mut self.unfiltered;
+        // Two short loops keep the CPU busier than one, whose stores would wait for its long arithmetic.
+        for shell in given {
+            let (own, within) = (
+                coordinates[shell.atom],
+                shell.places.start - places.start..shell.places.end - places.start,
+            );
+            let own_tag = R::from_tag(own[3]) * weight.unwrap_or_default();
+            let outputs = all_squares[within.clone()]
+                .chunks_exact_mut(lanes)
+                .zip(all_tags[within.clone()].chunks_exact_mut(lanes));
+            for (others, (squares, tags)) in
+                all.part(shell.places.start, within.len()).vectors(lanes).zip(outputs)
+            {
+                let [x, y, z, tag] = reach_out::<R, S>(simd, coordinates, own, others);
+                let d = matrix.times([x, y, z]);
+                store(dot(d, d), squares, 0);
+                if weight.is_some() {
+                    store(tag + own_tag, tags, 0);
+                }
+            }
+        }
         let (squares, tags) = (&mut self.squares[..room], &mut self.tags[..room]);
         let (mut chosen, mut length) = (self.neighbors.choose_from(all, start..start + room), 0);
         for shell in given {
-            let own = coordinates[shell.atom];
-            let own_tag = R::from_tag(own[3]) * weight.unwrap_or_default();
-            let begin = start + length;
-            for others in all.part(shell.places.start, shell.places.len()).vectors(lanes) {
-                let [x, y, z, tag] = reach_out::<R, S>(simd, coordinates, own, others);
-                let d = matrix.times([x, y, z]);
-                let square = dot(d, d);
+            let (begin, within) = (
+                start + length,
+                shell.places.start - places.start..shell.places.end - places.start,
+            );
+            let inputs = all_squares[within.clone()]
+                .chunks_exact(lanes)
+                .zip(all_tags[within.clone()].chunks_exact(lanes));
+            for (others, (square, tag)) in
+                all.part(shell.places.start, within.len()).vectors(lanes).zip(inputs)
+            {
+                let square: Lanes<R, S> = load(simd, square, 0);
                 let keep = square.simd_lt(one) & square.simd_gt(R::default());
+                let kept = pack(simd, square, keep);
                 chosen.pack::<R, S>(simd, others, keep, length);
-                store(pack(simd, square, keep), squares, length);
+                store(kept, squares, length);
                 if weight.is_some() {
-                    store(pack(simd, tag + own_tag, keep), tags, length);
+                    store(pack(simd, load::<Lanes<R, S>, S>(simd, tag, 0), keep), tags, length);
                 }
                 length += keep.to_bitmask().count_ones() as usize;
             }

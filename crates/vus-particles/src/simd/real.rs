@@ -45,20 +45,16 @@ pub trait Real: SimdFloatElement + Into<f64> + Send + Sync + 'static {
     fn from_tag(tag: Self::Coordinate) -> Self;
 
     /// The nearest image of `to` less `from`, each a function of the lane.
-    #[inline(always)]
     fn separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [Self::Coordinate; 4],
         to: impl Fn(usize) -> [Self::Coordinate; 4],
-    ) -> [Lanes<Self, S>; 3] {
-        let [x, y, z, _] = Self::tagged_separations(simd, from, to);
-        [x, y, z]
-    }
+    ) -> [Lanes<Self, S>; 3];
 
-    /// The same, and the tag of `to` if `from` has none.
-    fn tagged_separations<S: Simd>(
+    /// The same from one atom, and the tags of `to`.
+    fn separations_from<S: Simd>(
         simd: S,
-        from: impl Fn(usize) -> [Self::Coordinate; 4],
+        from: [Self::Coordinate; 4],
         to: impl Fn(usize) -> [Self::Coordinate; 4],
     ) -> [Lanes<Self, S>; 4];
 
@@ -159,12 +155,30 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn tagged_separations<S: Simd>(
+    fn separations_from<S: Simd>(
+        simd: S,
+        from: [u32; 4],
+        to: impl Fn(usize) -> [u32; 4],
+    ) -> [S::f32s; 4] {
+        let mut columns = Self::to_columns(
+            simd,
+            #[inline(always)]
+            |lane| u32x4::load_array(simd, to(lane)).bitcast(),
+        );
+        for axis in 0..3 {
+            columns[axis] =
+                (columns[axis].bitcast::<S::i32s>() - from[axis].cast_signed()).to_float();
+        }
+        columns
+    }
+
+    #[inline(always)]
+    fn separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [u32; 4],
         to: impl Fn(usize) -> [u32; 4],
-    ) -> [S::f32s; 4] {
-        let [x, y, z, tag] = Self::to_columns(
+    ) -> [S::f32s; 3] {
+        let [x, y, z, _] = Self::to_columns(
             simd,
             #[inline(always)]
             |lane| {
@@ -175,7 +189,6 @@ impl Real for f32 {
             x.bitcast::<S::i32s>().to_float(),
             y.bitcast::<S::i32s>().to_float(),
             z.bitcast::<S::i32s>().to_float(),
-            tag,
         ]
     }
 
@@ -243,17 +256,35 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn tagged_separations<S: Simd>(
+    fn separations_from<S: Simd>(
+        simd: S,
+        from: [f64; 4],
+        to: impl Fn(usize) -> [f64; 4],
+    ) -> [S::f64s; 4] {
+        let mut columns = Self::to_columns(
+            simd,
+            #[inline(always)]
+            |lane| f64x4::load_array(simd, to(lane)),
+        );
+        for axis in 0..3 {
+            let along = columns[axis] - from[axis];
+            columns[axis] = along - along.round_ties_even();
+        }
+        columns
+    }
+
+    #[inline(always)]
+    fn separations<S: Simd>(
         simd: S,
         from: impl Fn(usize) -> [f64; 4],
         to: impl Fn(usize) -> [f64; 4],
-    ) -> [S::f64s; 4] {
-        let [x, y, z, tag] = Self::to_columns(
+    ) -> [S::f64s; 3] {
+        let [x, y, z, _] = Self::to_columns(
             simd,
             #[inline(always)]
             |lane| f64x4::load_array(simd, to(lane)) - f64x4::load_array(simd, from(lane)),
         );
-        [x - x.round_ties_even(), y - y.round_ties_even(), z - z.round_ties_even(), tag]
+        [x - x.round_ties_even(), y - y.round_ties_even(), z - z.round_ties_even()]
     }
 
     #[inline(always)]
