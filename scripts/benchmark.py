@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Print the speed table: whole windows against plain lmp, q6 against freud, and scaling.
 
-Usage: scripts/benchmark.py [ROUNDS]   (pip install freud-analysis for the freud rows)
+Usage: scripts/benchmark.py [ROUNDS [MODEL...]]   (pip install freud-analysis for the freud rows)
 
+The models are mw, wca, copper, nial and yukawa. The metals need LAMMPS_POTENTIALS.
 Everything runs on one core. Each round times every case once, so that a slow spell of the machine
 hits all alike, and each ratio is the median over the rounds. A time is the CPU time of a long run
 less that of a short one: it counts all that a cycle costs, and leaves out the start-up.
@@ -10,6 +11,7 @@ less that of a short one: it counts all that a cycle costs, and leaves out the s
 
 import gzip
 import itertools
+import math
 import os
 import re
 import shutil
@@ -23,10 +25,18 @@ from pathlib import Path
 
 from common import INPUTS, TINY, Settings, program, read_example, write_window
 
-# The window, the neighbour skins to try in plain LAMMPS, and the trajectories that it is timed over.
-MODELS = {"mw": ("n70", [0.6, 1.0, 1.4], 2), "wca": ("n185", [0.2, 0.3, 0.4], 5)}
-if TINY:
-    del MODELS["wca"]
+# The neighbour skins to try in plain LAMMPS, the trajectories that it is timed over, and the copies of the box
+# in which a small and a large system are timed.
+MODELS = {
+    "mw": ([0.6, 1.0, 1.4], 2, [[2, 2, 1], [5, 4, 2]]),
+    "wca": ([0.2, 0.3, 0.4], 5, [[1, 1, 1], [5, 2, 1]]),
+    "copper": ([0.7, 1.0, 1.3], 5, [[1, 1, 1], [5, 5, 4]]),
+    "nial": ([0.7, 1.0, 1.3], 4, [[1, 1, 1], [5, 5, 4]]),
+    "yukawa": ([0.2, 0.3, 0.4], 5, [[1, 1, 1], [5, 5, 4]]),
+}
+PAPER_WINDOWS = {"mw": "n70", "wca": "n185"}
+# For the others: about 2,000 atoms, the time step, and the order parameter's cutoff and threshold.
+LIQUIDS = {"copper": (8, 0.005, 3.45, 0.303), "nial": (10, 0.004, 3.51, 0.274), "yukawa": (10, 0.012, 1.5, 0.28)}
 Timer = Callable[[], float]
 
 
@@ -39,8 +49,20 @@ def measure(command: list[str | Path], folder: Path) -> tuple[float, int]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
 
 
-def paper_window(model: str, scheme: str, **system: object) -> Settings:
-    settings = read_example(f"{model}/paper/{MODELS[model][0]}.toml")
+def window_of(work: Path, model: str, scheme: str, **system: object) -> Settings:
+    """One of the paper's windows, or else an example's liquid with trajectories as long as its campaign's."""
+    if model in PAPER_WINDOWS:
+        settings = read_example(f"{model}/paper/{PAPER_WINDOWS[model]}.toml")
+    else:
+        (cells, timestep, cutoff, threshold), melted = LIQUIDS[model], work / f"{model}.data"
+        state = read_example("copper/920.toml" if model == "copper" else f"{model}/campaign.toml")["system"]
+        start = {"configuration": melted} if melted.exists() else {"prepare": "melt"}
+        dampings = {"thermostat_damping": 20 * timestep, "barostat_damping": 72 * timestep}
+        settings = {
+            "system": {**state, **start, "variables": {"cells": cells}},
+            "order": {"method": "averaged-q6", "cutoff": cutoff, "threshold": threshold},
+            "sampling": {"timestep": timestep, "steps": 72, **dampings},
+        }
     settings["system"].update(system)
     settings["sampling"].update(integrator=scheme, **({"steps": 1} if TINY else {}))
     return settings
@@ -59,15 +81,16 @@ def window_timer(work: Path, settings: Settings, cycles: int) -> Timer:
 
 
 def plain_timer(work: Path, model: str, scheme: str, skin: float, suffix: list[str]) -> Timer:
-    settings = paper_window(model, scheme)
+    settings = window_of(work, model, scheme)
     system, sampling = settings["system"], settings["sampling"]
     temperature, pressure = system["temperature"], system["pressure"]
-    steps = sampling["steps"] * MODELS[model][2]
+    steps = sampling["steps"] * MODELS[model][1]
     baths = f"temp {temperature} {temperature} {sampling['thermostat_damping']} "
     baths += f"iso {pressure} {pressure} {sampling['barostat_damping']}"
     deck = system["deck"].read_text()
+    units, model_commands = deck[: deck.index("region")], deck[deck.index("mass" if "\nmass" in deck else "pair_style") :]
     script = (
-        f"{deck[: deck.index('region')]}read_data {model}.data\n{deck[deck.index('mass') :]}"
+        f"{units}read_data {model}.data\n{model_commands}timestep {sampling.get('timestep', '$(dt)')}\n"
         f"neighbor {skin} bin\nneigh_modify every 1 delay 0 check yes\nvelocity all create {temperature} 1\n"
         f"fix 1 all {scheme} {baths if scheme == 'npt' else ''}\nrun ${{steps}} post no\n"
     )
@@ -82,18 +105,18 @@ def plain_timer(work: Path, model: str, scheme: str, skin: float, suffix: list[s
 def fastest_plain(work: Path, model: str) -> tuple[float, float, str]:
     """Seconds a step, with their skin and suffix. It leaves in `work` the files that `plain_timer` needs."""
     shutil.copy(INPUTS / "mw/mw.sw", work)
-    run_window(work, paper_window(model, "nve"), 1)
+    run_window(work, window_of(work, model, "nve"), 1)
     shutil.copy(work / "window/final.data", work / f"{model}.data")
-    suffixes = [[], ["-sf", "opt"]] if model == "wca" else [[]]
+    suffixes = [["-sf", "opt"], []] if model == "wca" else [["-sf", "opt"]] if model in ("copper", "nial") else [[]]
     return min(
         (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
-        for _, skin, suffix in list(itertools.product(range(3), MODELS[model][1], suffixes))[: 1 if TINY else None]
+        for _, skin, suffix in list(itertools.product(range(3), MODELS[model][0], suffixes))[: 1 if TINY else None]
     )
 
 
 def has_width(work: Path, width: str) -> bool:
     try:
-        run_window(work, paper_window("mw", "nve", vectors=width), 1)
+        run_window(work, window_of(work, "mw", "nve", vectors=width), 1)
     except RuntimeError:
         return False
     return True
@@ -110,22 +133,23 @@ def compare(title: str, timers: dict[str, Timer], rounds: int, atoms: int) -> No
         print(f"  {name:<38}{cost:9.1f} ns a particle {speed}", flush=True)
 
 
-def windows(work: Path, rounds: int) -> None:
+def windows(work: Path, models: list[str], rounds: int) -> None:
     widths = [width for width in ("avx512", "avx2", "neon") if has_width(work, width)]
-    for model, (_, _, trajectories) in MODELS.items():
+    for model in models:
+        trajectories = MODELS[model][1]
         _, skin, suffix = fastest_plain(work, model)
         atoms = int((work / f"{model}.data").read_text().split("\n")[2].split()[0])
         for scheme in ("nve", "npt"):
             timers = {f"plain lmp, skin {skin} {suffix}": plain_timer(work, model, scheme, skin, suffix.split())}
-            through = paper_window(model, scheme, engine="lammps", lammps_args=suffix.split())
+            through = window_of(work, model, scheme, engine="lammps", lammps_args=suffix.split())
             timers["window through LAMMPS"] = window_timer(work, through, trajectories)
             for width in widths:
-                native = paper_window(model, scheme, engine="native", vectors=width)
-                timers[f"native window, {width}"] = window_timer(work, native, 30 if model == "mw" else 15)
-            compare(f"{model}, {atoms} particles, {scheme}, a step of the paper's", timers, rounds, atoms)
+                native = window_of(work, model, scheme, engine="native", vectors=width)
+                timers[f"native window, {width}"] = window_timer(work, native, 15 if model == "wca" else 30 if model == "mw" else 50)
+            compare(f"{model}, {atoms} particles, {scheme}, a step", timers, rounds, atoms)
 
 
-def nucleus_size(work: Path, rounds: int) -> None:
+def nucleus_size(work: Path, models: list[str], rounds: int) -> None:
     try:
         import freud
         import numpy
@@ -133,8 +157,8 @@ def nucleus_size(work: Path, rounds: int) -> None:
         print("\nfreud is not installed: its rows are left out")
         return
     freud.parallel.set_num_threads(1)
-    for model in MODELS:
-        settings = paper_window(model, "nve")
+    for model in PAPER_WINDOWS.keys() & models:
+        settings = window_of(work, model, "nve")
         order, text = settings["order"], gzip.decompress(settings["system"]["configuration"].read_bytes()).decode()
         lines = text.splitlines()
         box = freud.Box(*(float(line.split()[1]) - float(line.split()[0]) for line in lines[5:8]))
@@ -163,19 +187,18 @@ def nucleus_size(work: Path, rounds: int) -> None:
         compare(f"nucleus size, {model}", {"freud, one thread": with_freud, "ours": ours}, rounds, len(points))
 
 
-def scaling(work: Path, rounds: int) -> None:
-    for model, small, large in (("mw", [2, 2, 1], [5, 4, 2]), ("wca", [1, 1, 1], [5, 2, 1]))[: len(MODELS)]:
-        small, large = ([1, 1, 1], [2, 1, 1]) if TINY else (small, large)
-        few, many = (paper_window(model, "nve", engine="native", replicate=counts) for counts in (small, large))
-        cycles = 20 if model == "mw" else 60
-        large_timer = window_timer(work, many, cycles // 10)
+def scaling(work: Path, models: list[str], rounds: int) -> None:
+    for model in models:
+        atoms, timers = int((work / f"{model}.data").read_text().split("\n")[2].split()[0]), {}
+        for copies in [[1, 1, 1], [2, 1, 1]] if TINY else MODELS[model][2]:
+            settings, count = window_of(work, model, "nve", engine="native", replicate=copies), math.prod(copies)
+            cycles = 1 if TINY else max(2, 20_000_000 // (atoms * count * settings["sampling"]["steps"]))
 
-        def per_8000(timer: Timer = large_timer) -> float:
-            return timer() / 10
+            def per_copy(timer: Timer = window_timer(work, settings, cycles), count: int = count) -> float:  # noqa: B008
+                return timer() / count
 
-        timers = {"8,000 particles": window_timer(work, few, cycles), "80,000 particles": per_8000}
-        compare(f"{model}, native, by size", timers, rounds, 8000)
-        print(f"  peak memory at 80,000, in all: {run_window(work, many, 1)[1] / 80_000:.0f} bytes a particle")
+            timers[f"{atoms * count:,} particles, {run_window(work, settings, 1)[1] / 1e6:.0f} MB in all"] = per_copy
+        compare(f"{model}, native, by size", timers, rounds, atoms)
 
 
 def main() -> None:
@@ -185,7 +208,7 @@ def main() -> None:
     print(f"Speed against the first row of each group: the median of {rounds} rounds, and their range")
     with tempfile.TemporaryDirectory() as name:
         for part in (windows, nucleus_size, scaling):
-            part(Path(name), rounds)
+            part(Path(name), sys.argv[2:] or list(MODELS), rounds)
 
 
 if __name__ == "__main__":

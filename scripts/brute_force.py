@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Wait for a parent phase to nucleate unaided, and print its rate, to be compared with a campaign's.
 
-Usage: scripts/brute_force.py water|vapour DIRECTORY EVENTS
+Usage: scripts/brute_force.py water|copper|vapour DIRECTORY EVENTS
 
-The water is mW at 201 K. The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
+The water is mW at 201 K, and the copper is its example at 870 K. The vapour is the example `condensation` at a
+pressure of 0.014, in plain LAMMPS.
 It takes one core, and resumes from what DIRECTORY holds.
 """
 
@@ -13,20 +14,40 @@ import math
 import statistics
 import subprocess
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from common import INPUTS, TINY, read_example, read_series, run, write_window
+from common import INPUTS, TINY, Settings, read_example, read_series, run, write_window
 
-TEMPERATURE = 201.0
-# In fs. Each cycle is one long trajectory, so this is plain molecular dynamics.
-TIMESTEP, STEPS = 8.0, 1250
-CYCLES_AT_A_TIME = 20
-# The liquid comes from 215.1 K, and its first cycles do not count.
-RELAXING_CYCLES = 30
-# A nucleus of the larger size never shrinks again. It was born when it last had the smaller, near the top.
-BORN, GROWN = 40, 150
+
+@dataclass
+class Liquid:
+    """Each cycle is one long trajectory, so this is plain molecular dynamics."""
+
+    file: str
+    changes: Settings
+    # In the deck's unit, which is so many seconds.
+    timestep: float
+    time_unit: float
+    steps: int
+    # The first cycles do not count.
+    relaxing_cycles: int
+    # A nucleus of the larger size never shrinks again. It was born when it last had the smaller, near the top.
+    born: int
+    grown: int
+
+
+COPPER: Settings = {
+    "system": {"temperature": 870.0, "prepare": "melt", "variables": {"cells": 8}},
+    "order": {"method": "averaged-q6", "cutoff": 3.45, "threshold": 0.303},
+}
+LIQUIDS = {
+    "water": Liquid("mw/liquid.toml", {"system": {"temperature": 201.0}}, 8.0, 1e-15, 1250, 30, 40, 150),
+    "copper": Liquid("copper/920.toml", COPPER, 0.007, 1e-12, 600, 5, 70, 300),
+}
 if TINY:
-    STEPS, RELAXING_CYCLES, BORN, GROWN = 5, 0, 1, 2
+    LIQUIDS["water"] = replace(LIQUIDS["water"], steps=5, relaxing_cycles=0, born=1, grown=2)
+CYCLES_AT_A_TIME = 20
 
 VAPOUR = {"temperature": 0.7, "pressure": 0.2 if TINY else 0.014}
 # Condensation is certain once the energy per particle is this far below the vapour's.
@@ -47,28 +68,29 @@ print "EVENT $(time) $(f_volume)"
 """
 
 
-def wait_for_nucleus(work: Path, seed: int) -> tuple[float, float]:
+def wait_for_nucleus(work: Path, liquid: Liquid, seed: int) -> tuple[float, float]:
     """The seconds of waiting, and the volume in m³."""
-    settings = read_example("mw/liquid.toml")
-    settings["system"]["temperature"] = TEMPERATURE
+    example = read_example(liquid.file)
+    settings = {name: {**example.get(name, {}), **liquid.changes.get(name, {})} for name in ("system", "order")}
     directory = work / f"liquid-{seed}"
     while True:
         series = read_series(directory) if (directory / "summary.json").exists() else {"size": []}
         sizes = series["size"]
-        if max(sizes, default=0) >= GROWN:
+        if max(sizes, default=0) >= liquid.grown:
             break
         cycles = len(sizes) + CYCLES_AT_A_TIME
         settings["sampling"] = {
             "integrator": "npt",
-            "timestep": TIMESTEP,
-            "steps": STEPS,
+            "timestep": liquid.timestep,
+            "steps": liquid.steps,
             "cycles": cycles,
             "seed": seed,
         }
         run(write_window(directory.with_suffix(".toml"), settings))
-    grown = next(cycle for cycle, size in enumerate(sizes) if size >= GROWN)
-    born = max((cycle for cycle in range(grown) if sizes[cycle] <= BORN), default=0) + 1
-    return (born - RELAXING_CYCLES) * TIMESTEP * STEPS * 1e-15, statistics.fmean(series["volume"][:born]) * 1e-30
+    grown = next(cycle for cycle, size in enumerate(sizes) if size >= liquid.grown)
+    born = max((cycle for cycle in range(grown) if sizes[cycle] <= liquid.born), default=0) + 1
+    wait = (born - liquid.relaxing_cycles) * liquid.timestep * liquid.steps * liquid.time_unit
+    return wait, statistics.fmean(series["volume"][:born]) * 1e-30
 
 
 def wait_for_drop(work: Path, seed: int) -> tuple[float, float]:
@@ -91,12 +113,12 @@ def chi_squared(freedom: int, tail: float) -> float:
 
 
 def main() -> None:
-    if len(sys.argv) != 4 or sys.argv[1] not in ("water", "vapour"):
+    if len(sys.argv) != 4 or sys.argv[1] not in (*LIQUIDS, "vapour"):
         sys.exit(__doc__)
     work, count = Path(sys.argv[2]).resolve(), int(sys.argv[3])
     work.mkdir(parents=True, exist_ok=True)
-    if sys.argv[1] == "water":
-        runs = (wait_for_nucleus(work, seed) for seed in itertools.count(1))
+    if sys.argv[1] in LIQUIDS:
+        runs = (wait_for_nucleus(work, LIQUIDS[sys.argv[1]], seed) for seed in itertools.count(1))
         events = list(itertools.islice((event for event in runs if event[0] > 0), count))
     else:
         # Every run also takes time to relax and to grow its drop. The first event measures that, and counts for nothing else.

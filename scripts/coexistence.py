@@ -20,7 +20,7 @@ from common import INPUTS, TINY
 # Three times as many count.
 CASES = {
     "copper": (6, 16, 1280, 0.005, 15_000),
-    "nial": (7, 20, 1500, 0.005, 15_000),
+    "nial": (7, 20, 1220, 0.005, 15_000),
     "silicon": (4, 12, 1680, 0.003, 50_000),
 }
 SCRIPT = """
@@ -35,6 +35,11 @@ run {brief} post no
 unfix move
 region upper block INF INF INF INF $((zlo+zhi)/2) INF units box
 group melt region upper
+# The melt needs room.
+change_box melt z final $(zlo) $(zlo+1.06*lz) units box
+variable middle equal $((zlo+zlo+lz/1.06)/2)
+variable stretched atom v_middle+1.12*(z-v_middle)
+set group melt z v_stretched
 fix move melt nvt temp {hot} {start} 0.2
 timestep $(dt/2)
 run {brief} post no
@@ -60,7 +65,7 @@ print "RESULT $(f_mean) $(c_stayed)"
 def settled_temperature(work: Path, name: str, seed: int) -> float:
     output = work / f"{name}-{seed}.txt"
     if not output.exists():
-        across, along, guess, timestep, steps = (2, 4, 1280, 0.005, 10) if TINY else CASES[name]
+        across, along, guess, timestep, steps = (2, 4, 1280, 0.001, 10) if TINY else CASES[name]
         start = guess * (1.02 if seed % 2 else 0.98)
         deck, brief = INPUTS / name / f"in.{name}", min(steps, 3000)
         script = SCRIPT.format(**locals(), hot=3 * guess)

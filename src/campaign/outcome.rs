@@ -85,9 +85,11 @@ fn findings(
     );
     let rate = match options.kinetic_prefactor {
         Some(given) => Rate::from_prefactor(fit, &material, given.into()),
-        None => Kinetics::of(&released.paths, &BarrierTop::of(fit)).and_then(|kinetics| {
-            Rate::from_kinetics(fit, &material, &kinetics, released.interval, &summary.units)
-        }),
+        None => Kinetics::of(&released.paths, &BarrierTop::of(fit, released.is_fine)).and_then(
+            |kinetics| {
+                Rate::from_kinetics(fit, &material, &kinetics, released.interval, &summary.units)
+            },
+        ),
     };
     fit.warnings.extend(rate.iter().flat_map(|rate| rate.warnings.to_vec()));
     if rate.is_none() && !released.paths.is_empty() {

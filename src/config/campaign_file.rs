@@ -3,6 +3,7 @@
 use vus_core::error::Result;
 use vus_core::limits::{self, FEWEST_WALKERS};
 use vus_core::transition::Transition;
+use vus_particles::lattice::{CrystalChoice, Lattice};
 use vus_results::settings::{CampaignSettings, Prepare};
 use vus_results::store::measurements::PHASES;
 use vus_results::store::state::is_campaign;
@@ -132,7 +133,25 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
 
     check_driving_force(file, &settings)?;
     check_options(file, &mut settings, has_started)?;
+    count_one_sublattice(file, &mut settings)?;
     Ok(settings)
+}
+
+/// Among all of rock salt's ions, the shells' q6 nearly cancel. Each species alone is an fcc crystal.
+fn count_one_sublattice(
+    file: &Document,
+    CampaignSettings { order, campaign, .. }: &mut CampaignSettings,
+) -> Result<()> {
+    let is_open = order.types.is_none() && order.cutoff.is_none() && order.lacks_threshold();
+    if is_open && campaign.crystal == Some(CrystalChoice::Lattice(Lattice::RockSalt)) {
+        let kind = campaign.crystal_types.as_ref().map_or(2, |types| types[1]);
+        let fault = format!(
+            "is per counted particle, so say which count: `types = [{kind}]` in [order] counts pairs of ions"
+        );
+        file.require(campaign.delta_mu.is_none(), "campaign.delta_mu", &fault)?;
+        order.types = Some(vec![kind]);
+    }
+    Ok(())
 }
 
 fn check_options(

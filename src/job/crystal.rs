@@ -44,10 +44,8 @@ pub fn build(
 ) -> Result<Crystal> {
     let (model, liquid, molecules) =
         (model_molecule(start)?, &start.state, start.particles.molecules());
-    let (volume, most) = (
-        liquid.frame.cell.volume() / molecules.len() as f64,
-        most.min(start.order.selection().len()).min(molecules.len()),
-    );
+    let (volume, most) =
+        (liquid.frame.cell.volume() / molecules.len() as f64, most.min(molecules.len()));
     let mut random = start.runner(team, "crystal", &|| false).random("building");
     let mut build = |most| {
         Crystal::build(
@@ -61,7 +59,8 @@ pub fn build(
     };
     let crystal = build(most)?;
     let enough = crystal.composition().most_from(&Composition::of_system(&start.particles));
-    if enough < crystal.molecules().count() { build(enough) } else { Ok(crystal) }
+    // If the liquid lacks a kind altogether, the attempt to borrow one says so.
+    if (1..crystal.molecules().count()).contains(&enough) { build(enough) } else { Ok(crystal) }
 }
 
 /// Δμ is measured between the crystal and its own melt, which must be the liquid of `start`.
@@ -134,7 +133,8 @@ impl BulkSystem {
 pub fn not_solid(evidence: &str) -> Error {
     Error::Input(format!(
         "the `crystal` is not solid at this state point: {evidence}. \
-         Check that this is the stable crystal, that the liquid is supercooled, and that the threshold is not too high"
+         Check that this is the stable crystal, that the liquid is supercooled, and that the threshold is not too high. \
+         For a compound, try `types` in [order] with one species alone"
     ))
 }
 

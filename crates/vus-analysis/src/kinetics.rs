@@ -7,8 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::estimate::{Estimate, Polynomial};
 use super::{Bias, Fit};
 
-/// A nucleus has grown or shrunk once it is so many kT below the top.
-const COMMITTED: f64 = 2.5;
+/// A nucleus has grown or shrunk once it is so many kT below the top. A fast size often comes back from the first,
+/// and needs the second.
+const COMMITTED: [f64; 2] = [2.5, 5.0];
+/// A size that diffuses from the top of a parabola spends this long within half a width of it, in width²/f⁺. That is
+/// √(π/8) times the integral of exp(x²/2) erfc(|x|/√2) over those sizes.
+const DWELL: f64 = 0.523;
+/// In frames.
+const SHORTEST_DWELL: f64 = 3.0;
 /// The slope is taken up to the time t with f⁺ |G''| t at this. Later, the barrier drives the size.
 const FLAT: f64 = 0.04;
 const FEWEST_FRAMES: f64 = 8.0;
@@ -26,12 +32,14 @@ pub struct BarrierTop {
 }
 
 impl BarrierTop {
-    /// That of a fitted curve.
-    pub fn of(fit: &Fit) -> Self {
+    /// That of a fitted curve. If it `is_deep`, its ends lie so low that no size comes back from them.
+    pub fn of(fit: &Fit, is_deep: bool) -> Self {
         let (size, shape) = (fit.critical_size, fit.shape());
         let end = |factor: f64| {
             let sizes = (1..).map(|step| size * factor.powi(step));
-            let is_end = |&end: &f64| end < 3.0 || shape.at(end) < shape.at(size) - COMMITTED;
+            let is_end = |&end: &f64| {
+                end < 3.0 || shape.at(end) < shape.at(size) - COMMITTED[usize::from(is_deep)]
+            };
             sizes.take(1000).find(is_end).unwrap_or(size)
         };
         Self {
@@ -59,6 +67,9 @@ pub struct Path {
     pub sizes: Vec<f64>,
     /// `None` while it is under way.
     pub grew: Option<bool>,
+    /// Whether it runs to the deep ends.
+    #[serde(default)]
+    pub is_deep: bool,
 }
 
 /// What the paths from the top show.
@@ -104,40 +115,68 @@ fn attachment<'a>(
     Some(0.5 * Polynomial::fit(&(0..LAGS).map(point).collect::<Vec<_>>(), 1)?.slope().value)
 }
 
+/// f⁺ from the growth of ⟨Δn²⟩, and whether that is resolved.
+fn from_spread(paths: &[Path], top: &BarrierTop) -> Option<(Estimate, bool)> {
+    let frames = paths.iter().map(|path| path.sizes.len()).max()? as f64;
+    let flatness = |rate: f64, longest: f64| rate * longest / top.width.powi(2) / FLAT;
+    let mut found = None;
+    for longest in (0..)
+        .map(|step| FEWEST_FRAMES * 1.2_f64.powi(step))
+        .take_while(|&longest| 2.0 * longest <= frames)
+    {
+        let each: Vec<Squares> =
+            paths.iter().map(|path| squares(path, top, lags(longest))).collect();
+        if let Some(rate) = attachment(each.iter(), lags(longest)).filter(|&rate| rate > 0.0) {
+            found = Some((rate, longest, each));
+            if flatness(rate, longest) >= 1.0 {
+                break;
+            }
+        }
+    }
+    let (value, longest, each) = found?;
+    // The jackknife, over whole paths.
+    let without = |left_out: usize| {
+        attachment(each[..left_out].iter().chain(&each[left_out + 1..]), lags(longest))
+    };
+    let squares: Option<f64> =
+        (0..each.len()).map(|path| Some((without(path)? - value).powi(2))).sum();
+    let error = squares.map_or(value, |sum| (sum * (1.0 - 1.0 / each.len() as f64)).sqrt());
+    Some((Estimate { value, error }, (1.0..4.0).contains(&flatness(value, longest))))
+}
+
+/// The same from the time spent at the top, which sets the rate however the size moves meanwhile. A metal's size
+/// swings as widely as the top is broad, and so ⟨Δn²⟩ has no straight part.
+fn from_dwell(paths: &[Path], top: &BarrierTop) -> Option<(Estimate, bool)> {
+    let ended = paths.iter().filter(|path| path.is_deep && path.grew.is_some());
+    let dwell = |path: &Path| {
+        path.sizes.iter().filter(|&&size| top.is_within(0.5, size)).count() as f64 - 0.5
+    };
+    let times: Vec<f64> = ended.filter(|path| starts_at_top(path, top)).map(dwell).collect();
+    let count = Some(times.len() as f64).filter(|&count| count > 1.0)?;
+    let mean = times.iter().sum::<f64>() / count;
+    let spread =
+        (times.iter().map(|time| (time - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
+    // The inverse of a mean is too large by its relative variance.
+    let doubt = spread / mean / count.sqrt();
+    let value = DWELL * top.width.powi(2) / mean / (1.0 + doubt * doubt);
+    Some((Estimate { value, error: doubt * value }, mean >= SHORTEST_DWELL))
+}
+
+fn starts_at_top(path: &Path, top: &BarrierTop) -> bool {
+    path.sizes.first().is_some_and(|&size| top.is_within(0.4, size))
+}
+
 impl Kinetics {
     /// `None` if the paths show no diffusion yet.
     pub fn of(paths: &[Path], top: &BarrierTop) -> Option<Self> {
-        let frames = paths.iter().map(|path| path.sizes.len()).max()? as f64;
-        let flatness = |rate: f64, longest: f64| rate * longest / top.width.powi(2) / FLAT;
-        let mut found = None;
-        for longest in (0..)
-            .map(|step| FEWEST_FRAMES * 1.2_f64.powi(step))
-            .take_while(|&longest| 2.0 * longest <= frames)
-        {
-            let each: Vec<Squares> =
-                paths.iter().map(|path| squares(path, top, lags(longest))).collect();
-            if let Some(rate) = attachment(each.iter(), lags(longest)).filter(|&rate| rate > 0.0) {
-                found = Some((rate, longest, each));
-                if flatness(rate, longest) >= 1.0 {
-                    break;
-                }
-            }
-        }
-        let (value, longest, each) = found?;
-        // The jackknife, over whole paths.
-        let without = |left_out: usize| {
-            attachment(each[..left_out].iter().chain(&each[left_out + 1..]), lags(longest))
-        };
-        let squares: Option<f64> =
-            (0..each.len()).map(|path| Some((without(path)? - value).powi(2))).sum();
-        let error = squares.map_or(value, |sum| (sum * (1.0 - 1.0 / each.len() as f64)).sqrt());
-        let fates = paths
-            .iter()
-            .filter(|path| path.sizes.first().is_some_and(|&size| top.is_within(0.4, size)));
+        let by_spread = from_spread(paths, top);
+        let (attachment, is_resolved) =
+            by_spread.filter(|own| own.1).or_else(|| from_dwell(paths, top)).or(by_spread)?;
+        let fates = paths.iter().filter(|path| starts_at_top(path, top));
         let fates: Vec<bool> = fates.filter_map(|path| path.grew).collect();
         Some(Self {
-            attachment: Estimate { value, error },
-            is_resolved: (1.0..4.0).contains(&flatness(value, longest)),
+            attachment,
+            is_resolved,
             grown: fates.iter().filter(|&&grew| grew).count(),
             ended: fates.len(),
         })
@@ -177,7 +216,7 @@ mod tests {
             slow += RATE * (slow - top) / TOP.width.powi(2) + (2.0 * RATE).sqrt() * normal();
             sizes.push(slow + 5.0 * normal());
         }
-        Path { sizes, grew: Some(slow > top) }
+        Path { sizes, grew: Some(slow > top), is_deep: false }
     }
 
     fn kinetics(top: f64, seed: u64) -> Kinetics {
@@ -198,6 +237,50 @@ mod tests {
         assert!((0.5..1.8).contains(&squares), "{squares}");
         assert!(found.iter().all(|found| found.is_resolved));
         assert!(mean(&|found| found.is_lopsided().into()) < 0.06);
+    }
+
+    #[test]
+    fn a_size_whose_noise_hides_its_diffusion_gives_the_rate_by_its_dwell() {
+        // The noise has a third of the slow top's variance, and forgets itself in 5 frames. The top that the size
+        // shows is then narrower and lower, and the true J needs an f⁺ that is smaller by `narrowing`.
+        let (width, rate, noise, memory) = (TOP.width, 6.0, 11.5_f64, (-0.2_f64).exp());
+        let narrowing = 1.0 - (noise / width).powi(2);
+        let top = BarrierTop { width: width * narrowing.sqrt(), ends: [30.0, 170.0], ..TOP };
+        let mut random = vus_core::testing::random(1);
+        let mut normal = || random.sample::<f64, _>(StandardNormal);
+        let path = |_| {
+            let mut fast = noise / narrowing.sqrt() * normal();
+            let (mut slow, mut sizes) = (TOP.size - fast, vec![TOP.size]);
+            while (top.ends[0]..top.ends[1]).contains(&sizes[sizes.len() - 1]) {
+                slow += rate * (slow - TOP.size) / width.powi(2) + (2.0 * rate).sqrt() * normal();
+                fast = memory * fast + noise * (1.0 - memory * memory).sqrt() * normal();
+                sizes.push(slow + fast);
+            }
+            Path { sizes, grew: Some(slow > TOP.size), is_deep: true }
+        };
+        let paths: Vec<Path> = (0..400).map(path).collect();
+        let (found, (by_spread, is_straight)) =
+            (Kinetics::of(&paths, &top).unwrap(), from_spread(&paths, &top).unwrap());
+        // The noise also spreads the committor at the top, which no f⁺ knows of. That adds 27%.
+        let (Estimate { value, error }, expected) = (found.attachment, 1.27 * narrowing * rate);
+        assert!(
+            (value - expected).abs() < 3.0 * error && error < 0.06 * expected,
+            "{value} ± {error}, not {expected}"
+        );
+        assert!(found.is_resolved && !is_straight && by_spread.value > 2.0 * expected);
+    }
+
+    #[test]
+    fn the_dwell_gives_the_rate_of_plain_diffusion() {
+        let mut random = vus_core::testing::random(1);
+        let paths =
+            Vec::from_iter((0..800).map(|_| Path { is_deep: true, ..path(TOP.size, &mut random) }));
+        let (Estimate { value, error }, _) = from_dwell(&paths, &TOP).unwrap();
+        // These ends are shallow, and the noise blurs the top. Each adds about 5%.
+        assert!(
+            (value - 1.1 * RATE).abs() < 3.0 * error && error < 0.05 * RATE,
+            "{value} ± {error}"
+        );
     }
 
     #[test]

@@ -30,13 +30,13 @@ impl Folder {
         self.window("out", &format!("{CAMPAIGN}; {changes}"))
     }
 
-    fn stored(&self, name: &str) -> Value {
+    pub fn stored(&self, name: &str) -> Value {
         std::fs::read(self.path("out").join(name))
             .map_or(Value::Null, |bytes| serde_json::from_slice(&bytes).unwrap())
     }
 
     /// Runs the campaign until `is_far_enough`, and then sends `signal` to every rank.
-    fn interrupt(
+    pub fn interrupt(
         &self,
         ranks: usize,
         file: &str,

@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod configurations;
+mod crystals;
 mod decks;
 mod engines;
 mod ensembles;

@@ -193,3 +193,9 @@ impl<R: Real, S: Simd> Matrix<R, S> {
         [dot([xx, xy, xz], [x, y, z]), yy.mul_add(y, yz * z), zz * z]
     }
 }
+
+#[cfg(all(test, target_arch = "aarch64"))]
+#[test]
+fn arm_takes_neon() {
+    assert_eq!(Width::best().0, Width::Neon);
+}

@@ -41,10 +41,12 @@ enum Task {
     Release { top: BarrierTop, run: Run, walker: usize, is_fine: bool, paths: usize },
 }
 
-/// Whether nuclei leave the top in too few frames to show their diffusion, as a metal's do.
-fn are_too_short(paths: &[Path]) -> bool {
+/// Whether nuclei leave the top too fast for the frames to show their diffusion, as a metal's do. They are then followed
+/// anew, in finer frames and to the deep ends.
+fn is_too_fast(paths: &[Path], kinetics: Option<&Kinetics>) -> bool {
     let ended = paths.iter().filter(|path| path.grew.is_some()).count();
     ended >= 2 && paths.iter().all(|path| path.sizes.len() < SHORT_PATH)
+        || ended >= ENOUGH_PATHS && kinetics.is_some_and(|found| !found.is_resolved)
 }
 
 /// Whether the attachment rate's error adds little to a barrier's of `precision`.
@@ -66,17 +68,20 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
     let data = survey(state.directory(), &state.layout)?.data;
     let fit = data
         .and_then(|data| vus_analysis::fit(&data, state.delta_mu(), Intervals::Calibrated).ok());
-    let Some(top) = fit.as_ref().map(BarrierTop::of) else { return Ok(Plan::Done) };
+    let Some(fit) = fit else { return Ok(Plan::Done) };
+    let (released, top) = (read_releases(state.directory())?, BarrierTop::of(&fit, false));
+    let kinetics = Kinetics::of(&released.paths, &top);
+    let is_fine = released.is_fine || is_too_fast(&released.paths, kinetics.as_ref());
+    let top = BarrierTop::of(&fit, is_fine);
     let distance = |run: &&Run| (run.target() - top.size).abs();
     let nearest = state.layout.windows.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let released = read_releases(state.directory())?;
-    let is_enough = |found| has_enough_paths(&found, state.settings.campaign.precision);
-    let Some(run) = nearest.filter(|_| !Kinetics::of(&released.paths, &top).is_some_and(is_enough))
-    else {
+    let is_enough = |found| {
+        is_fine == released.is_fine && has_enough_paths(&found, state.settings.campaign.precision)
+    };
+    let Some(run) = nearest.filter(|_| !kinetics.is_some_and(is_enough)) else {
         return Ok(Plan::Done);
     };
-    let (is_fine, [grown, shrunk]) =
-        (released.is_fine || are_too_short(&released.paths), released.fates());
+    let [grown, shrunk] = released.fates();
     // The first paths show whether the frames are fine enough.
     let more = match grown + shrunk {
         0 => 1,

@@ -85,7 +85,11 @@ impl AttachmentRun {
                         *record.census.entry(kind).or_default() += count;
                     }
                 }
-                record.paths.push(Path { sizes: vec![chain.size()], grew: None });
+                record.paths.push(Path {
+                    sizes: vec![chain.size()],
+                    grew: None,
+                    is_deep: record.is_fine,
+                });
                 (self.released_at, self.flight) = (
                     chain.moves.cycles,
                     Some(Flight {

@@ -32,8 +32,11 @@ const HURRIED_CYCLES: usize = 30;
 const MOST_LOSSES: u32 = 3;
 /// A coexistence run stands if it is within this share of the melting point.
 const CLOSE: f64 = 0.02;
-/// The first coexistence run is at this multiple of the campaign's temperature.
-const FIRST_TRIAL: f64 = 1.15;
+/// The first coexistence run is at this multiple of the campaign's temperature. Barriers that can be measured lie at
+/// 0.7 to 0.85 of the melting point, and a crystal lasts to about 1.15 of it.
+const FIRST_TRIAL: f64 = 1.28;
+/// The next is at most this share of the temperature away.
+const LONGEST_STEP: f64 = 0.15;
 /// A stored measurement serves if its error is at most so many times the aim.
 const SLACK: f64 = 1.25;
 const MOST_TRIALS: usize = 30;
@@ -100,6 +103,16 @@ fn vapor_pressure(pressure: f64, volume: Estimate, change: Estimate) -> Estimate
         .fold(pressure, |last, _| pressure * (change.value - virial * (last - pressure)).exp());
     let error = change.error.hypot(volume.error * (value - pressure)) / (1.0 / value + virial);
     Estimate { value, error: error.abs() }
+}
+
+/// A slow interface shows only a part of its Δμ, and so `next` falls short. Steps in one direction therefore grow,
+/// but go no further than halfway to an earlier trial.
+fn hastened(trials: &[f64], next: f64) -> f64 {
+    let [.., before, last] = *trials else { return next };
+    let sign = (next - last).signum();
+    let ahead = trials.iter().map(|trial| sign * (trial - last)).filter(|&gap| gap > 0.0);
+    let longest = ahead.fold(LONGEST_STEP * last, |least, gap| least.min(0.5 * gap));
+    last + sign * (1.7 * sign * (last - before)).min(longest).max((next - last).abs())
 }
 
 impl<'a> Integration<'a> {
@@ -242,8 +255,13 @@ impl<'a> Integration<'a> {
                 self.trials
             )));
         } else if is_far || (is_off && !is_hurried) {
-            let step = (shift.value * if is_far { 1.3 } else { 1.0 }).clamp(-0.15, 0.15);
-            return Ok(Err(Need::Trial(rounded(temperature / (1.0 - step), 4))));
+            let step =
+                (shift.value * if is_far { 1.3 } else { 1.0 }).clamp(-LONGEST_STEP, LONGEST_STEP);
+            let next = temperature / (1.0 - step);
+            return Ok(Err(Need::Trial(rounded(
+                if is_far { hastened(self.trials, next) } else { next },
+                4,
+            ))));
         }
         let melting =
             Estimate { value: temperature / (1.0 - shift.value), error: temperature * shift.error };

@@ -255,3 +255,13 @@ fn a_vapour_and_a_stretched_liquid_have_their_exact_driving_forces() {
     let inside = fluid_driving_force(Transition::Cavitation, -0.3) / 2.0 - 0.3;
     assert!((vapor(inside) - liquid(-0.3)).abs() < 0.01, "{inside}");
 }
+
+#[test]
+fn a_slow_interface_does_not_make_the_search_creep() {
+    // Each run shows a fifth of the distance, so plain steps would take 12 trials.
+    let mut trials = vec![1000.0_f64];
+    while let Some(&last) = trials.last().filter(|last| (*last - 1250.0).abs() > 25.0) {
+        trials.push(hastened(&trials, last + 0.2 * (1250.0 - last)));
+    }
+    assert!(trials.len() <= 5, "{trials:?}");
+}
