@@ -88,7 +88,10 @@ def plain_timer(work: Path, model: str, scheme: str, skin: float, suffix: list[s
     baths = f"temp {temperature} {temperature} {sampling['thermostat_damping']} "
     baths += f"iso {pressure} {pressure} {sampling['barostat_damping']}"
     deck = system["deck"].read_text()
-    units, model_commands = deck[: deck.index("region")], deck[deck.index("mass" if "\nmass" in deck else "pair_style") :]
+    units, model_commands = (
+        deck[: deck.index("region")],
+        deck[deck.index("mass" if "\nmass" in deck else "pair_style") :],
+    )
     script = (
         f"{units}read_data {model}.data\n{model_commands}timestep {sampling.get('timestep', '$(dt)')}\n"
         f"neighbor {skin} bin\nneigh_modify every 1 delay 0 check yes\nvelocity all create {temperature} 1\n"
@@ -112,6 +115,10 @@ def fastest_plain(work: Path, model: str) -> tuple[float, float, str]:
         (plain_timer(work, model, "nve", skin, suffix)(), skin, " ".join(suffix))
         for _, skin, suffix in list(itertools.product(range(3), MODELS[model][0], suffixes))[: 1 if TINY else None]
     )
+
+
+def count_atoms(work: Path, model: str) -> int:
+    return int((work / f"{model}.data").read_text().split("\n")[2].split()[0])
 
 
 def has_width(work: Path, width: str) -> bool:
@@ -138,14 +145,16 @@ def windows(work: Path, models: list[str], rounds: int) -> None:
     for model in models:
         trajectories = MODELS[model][1]
         _, skin, suffix = fastest_plain(work, model)
-        atoms = int((work / f"{model}.data").read_text().split("\n")[2].split()[0])
+        atoms = count_atoms(work, model)
         for scheme in ("nve", "npt"):
             timers = {f"plain lmp, skin {skin} {suffix}": plain_timer(work, model, scheme, skin, suffix.split())}
             through = window_of(work, model, scheme, engine="lammps", lammps_args=suffix.split())
             timers["window through LAMMPS"] = window_timer(work, through, trajectories)
             for width in widths:
                 native = window_of(work, model, scheme, engine="native", vectors=width)
-                timers[f"native window, {width}"] = window_timer(work, native, 15 if model == "wca" else 30 if model == "mw" else 50)
+                timers[f"native window, {width}"] = window_timer(
+                    work, native, 15 if model == "wca" else 30 if model == "mw" else 50
+                )
             compare(f"{model}, {atoms} particles, {scheme}, a step", timers, rounds, atoms)
 
 
@@ -187,17 +196,18 @@ def nucleus_size(work: Path, models: list[str], rounds: int) -> None:
         compare(f"nucleus size, {model}", {"freud, one thread": with_freud, "ours": ours}, rounds, len(points))
 
 
+def per_copy(timer: Timer, copies: int) -> Timer:
+    return lambda: timer() / copies
+
+
 def scaling(work: Path, models: list[str], rounds: int) -> None:
     for model in models:
-        atoms, timers = int((work / f"{model}.data").read_text().split("\n")[2].split()[0]), {}
+        atoms, timers = count_atoms(work, model), {}
         for copies in [[1, 1, 1], [2, 1, 1]] if TINY else MODELS[model][2]:
             settings, count = window_of(work, model, "nve", engine="native", replicate=copies), math.prod(copies)
             cycles = 1 if TINY else max(2, 20_000_000 // (atoms * count * settings["sampling"]["steps"]))
-
-            def per_copy(timer: Timer = window_timer(work, settings, cycles), count: int = count) -> float:  # noqa: B008
-                return timer() / count
-
-            timers[f"{atoms * count:,} particles, {run_window(work, settings, 1)[1] / 1e6:.0f} MB in all"] = per_copy
+            name = f"{atoms * count:,} particles, {run_window(work, settings, 1)[1] / 1e6:.0f} MB in all"
+            timers[name] = per_copy(window_timer(work, settings, cycles), count)
         compare(f"{model}, native, by size", timers, rounds, atoms)
 
 

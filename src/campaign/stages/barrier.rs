@@ -11,7 +11,7 @@ use vus_results::jobs::Job;
 use vus_results::layout::Run;
 use vus_results::samples::survey;
 use vus_results::settings::Settings;
-use vus_results::store::repair::FIRST_CLOSED_WALKER;
+use vus_results::store::repair::{self, FIRST_CLOSED_WALKER, NUCLEATED};
 use vus_results::store::state::{CampaignState, SAMPLING};
 use vus_results::store::{self, Store, walker_directory, walker_indices};
 
@@ -84,7 +84,9 @@ fn start_walker(context: &Context, run: &Run, walker: usize, directory: &Path) -
     // One that takes a closed walker's place must not repeat it.
     let closed = team.on_first(|| {
         let indices = walker_indices(&context.directory().join(&run.name));
-        Ok(indices.into_iter().filter(|&index| index >= FIRST_CLOSED_WALKER).count() as u64)
+        let closed =
+            indices.into_iter().filter(|&index| index >= FIRST_CLOSED_WALKER).count() as u64;
+        Ok(closed + u64::from(directory.join(NUCLEATED).exists()))
     })?;
     let offset = ((walker as u64) << 40).wrapping_add(closed << 32);
     settings.sampling.seed = settings.sampling.seed.wrapping_add(offset);
@@ -111,7 +113,7 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
         Some(stored) => stored.resumed_by(&context.state.settings),
         None => start_walker(context, run, walker, &directory)?,
     };
-    settings.output.directory = directory;
+    settings.output.directory.clone_from(&directory);
 
     let stop = AtomicBool::new(false);
     let update = |_: &Update| {
@@ -121,6 +123,20 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
     let control = Control { stop: &stop, update: &update, last_cycle: cycles, ..*context.control };
     match job::run(context.team, &settings, &control, context.guard) {
         Ok(summary) => Ok(context.team.agree(cycles.saturating_sub(summary.cycles) as f64)),
+        // One event may be bad luck. Only a team's first rank knows of it, so a larger team cannot go on.
+        Err(Error::Transformed(_))
+            if run.bias.is_none()
+                && context.team.size() == 1
+                && !directory.join(NUCLEATED).exists() =>
+        {
+            let Terms { parent, changed, .. } = context.state.terms();
+            log::warn!(
+                "{}: the {parent} {changed} unaided, so this walker starts anew",
+                directory.display()
+            );
+            repair::set_aside(&directory)?;
+            perform(context, job)
+        }
         Err(Error::Transformed(_)) => {
             let terms @ Terms { parent, changed, changing, .. } = context.state.terms();
             let evidence = match run.bias {

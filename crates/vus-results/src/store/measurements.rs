@@ -48,6 +48,16 @@ pub struct MeltingPoint {
     pub pressure: f64,
     /// Likewise.
     pub temperature: Estimate,
+    /// A further error, from motions of the interface that were too slow to show. A longer run would hardly lower it.
+    #[serde(default)]
+    pub unseen: f64,
+}
+
+impl MeltingPoint {
+    /// With both errors.
+    pub fn estimate(&self) -> Estimate {
+        Estimate { error: self.temperature.error.hypot(self.unseen), ..self.temperature }
+    }
 }
 
 /// `phases.json`. It holds only finished measurements, which other campaigns may take over.

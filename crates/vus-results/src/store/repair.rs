@@ -22,6 +22,8 @@ use crate::settings::{CampaignOptions, CampaignSettings, ENDLESS, Protocol};
 
 /// A chain that cannot go on is kept as a walker with at least this index, which no job runs.
 pub const FIRST_CLOSED_WALKER: usize = 1_000_000;
+/// The series of a walker that has been set aside.
+pub const NUCLEATED: &str = "nucleated.csv";
 
 /// The runs that a campaign has started in `directory`, each with its first walker's summary.
 pub fn stored_runs(directory: &Path) -> Vec<(Run, Summary)> {
@@ -160,11 +162,23 @@ fn close_walker(run: &Path, walker: &Path) -> Result<()> {
             walker.display()
         );
     }
+    clear_walker(walker)
+}
+
+fn clear_walker(walker: &Path) -> Result<()> {
     [SUMMARY]
         .iter()
         .chain(&RESULTS)
         .chain(&CHECKPOINTS)
         .try_for_each(|name| remove(&walker.join(name)))
+}
+
+/// Makes room for a new walker, where the parent phase has nucleated. Only the series stays, and no fit reads it.
+pub fn set_aside(walker: &Path) -> Result<()> {
+    let path = walker.join(SERIES);
+    let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
+    clear_walker(walker)?;
+    replace(&walker.join(NUCLEATED), &bytes)
 }
 
 fn mend_walkers(state: &CampaignState, notes: &mut Vec<String>) -> Result<()> {

@@ -209,14 +209,14 @@ impl<'a> Integration<'a> {
     fn melting_point(&mut self) -> Result<Attempt<Estimate>> {
         let (pressure, is_hurried) = (self.state.pressure, self.spent > 0.15);
         let known = self.phases.melting_points.iter().find(|known| known.pressure == pressure);
-        let known = known.map(|known| known.temperature);
         if let Some(known) =
-            known.filter(|&known| is_hurried || self.is_precise_melting_point(known))
+            known.filter(|known| is_hurried || self.is_precise_melting_point(known.temperature))
         {
-            return Ok(Ok((known, false)));
+            return Ok(Ok((known.estimate(), false)));
         }
         let Some(&temperature) = self.trials.last() else {
-            let first = known.map_or(FIRST_TRIAL * self.state.temperature, |known| known.value);
+            let first =
+                known.map_or(FIRST_TRIAL * self.state.temperature, |known| known.temperature.value);
             return Ok(Err(Need::Trial(rounded(first, 4))));
         };
         let (at, beta) = (StatePoint { temperature, pressure }, self.beta(temperature));
@@ -241,8 +241,8 @@ impl<'a> Integration<'a> {
         // Three of the spring's widths. So strong a force slows the chain, and falls short of Δμ.
         let is_far = force.value.abs() > 3.0 * spring.sqrt();
         // A facet narrows the distribution for good.
-        let has_explored =
-            force.error.powi(2) * samples >= EXPLORED * spring || samples >= 10.0 * FEWEST_SAMPLES;
+        let variance = force.error.powi(2) * samples;
+        let has_explored = variance >= EXPLORED * spring || samples >= 10.0 * FEWEST_SAMPLES;
         let is_off = has_explored
             && samples >= 0.4 * FEWEST_SAMPLES
             && shift.value.abs() > CLOSE.max(3.0 * shift.error);
@@ -268,8 +268,13 @@ impl<'a> Integration<'a> {
         let aim = AIM * self.options.precision / counted;
         if has_explored && runs.is_enough(|sample| sample.force, aim) {
             self.phases.melting_points.retain(|known| known.pressure != pressure);
-            self.phases.melting_points.push(MeltingPoint { pressure, temperature: melting });
-            return Ok(Ok((melting, false)));
+            // The variance that is missing, beyond its own error, may be an offset of each walker.
+            let missing = (spring - variance * (1.0 + (2.0 / samples).sqrt())).max(0.0);
+            let unseen =
+                temperature * counted / latent.value * (missing / runs.0.len() as f64).sqrt();
+            let found = MeltingPoint { pressure, temperature: melting, unseen };
+            self.phases.melting_points.push(found);
+            return Ok(Ok((found.estimate(), false)));
         }
         // A short run has not felt the whole force yet, and its own error bar knows nothing of that.
         let unfelt = shift.value.abs() + counted * spring.sqrt() / latent.value;

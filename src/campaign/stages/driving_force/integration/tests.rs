@@ -265,3 +265,49 @@ fn a_slow_interface_does_not_make_the_search_creep() {
     }
     assert!(trials.len() <= 5, "{trials:?}");
 }
+
+#[test]
+fn a_melting_point_owns_up_to_an_interface_that_is_partly_stuck() {
+    // Half of the force's variance is an offset of each slab that never changes.
+    let (at, width) =
+        (StatePoint { temperature: MELTING, pressure: 0.0 }, pinning_spring(PARTICLES).sqrt());
+    let found = |seed| {
+        let mut random = random(seed);
+        let mut run = |phase| {
+            let bulk_run = BulkRun { phase, at };
+            let mut run = BulkSeries {
+                bulk_run,
+                particles: PARTICLES,
+                samples: Vec::new(),
+                losses: 0,
+                acceptance: 1.0,
+            };
+            (0..20).for_each(|_| extend(&mut run, &mut 0.0, &mut random));
+            let mut part = || width * 0.5_f64.sqrt() * random.sample::<f64, _>(StandardNormal);
+            let offset = part();
+            run.samples.iter_mut().for_each(|sample| sample.force = offset + part());
+            run
+        };
+        let options = &toml::from_str("").unwrap();
+        let (runs, phases) =
+            (&[Phase::Liquid, Phase::Crystal, Phase::Both].map(&mut run), &mut no_phases());
+        let mut integration = Integration {
+            options,
+            transition: Transition::Freezing,
+            unit_volume: None,
+            state: COLD,
+            phases,
+            runs,
+            trials: &[MELTING],
+            spent: 0.0,
+        };
+        integration.melting_point().unwrap().ok().map(|(melting, _)| melting)
+    };
+    // An offset that is far from zero calls for another trial instead.
+    let found: Vec<Estimate> = (0..60).filter_map(found).collect();
+    let held = found
+        .iter()
+        .filter(|melting| (melting.value - MELTING).abs() < 2.0 * melting.error)
+        .count();
+    assert!(found.len() > 40 && 10 * held >= 9 * found.len(), "{held} of {}", found.len());
+}
