@@ -4,7 +4,7 @@ mod dynamics;
 mod engine;
 pub mod native;
 pub mod potentials;
-#[cfg(any(test, feature = "testing"))]
+#[cfg(feature = "testing")]
 #[doc(hidden)]
 pub mod testing;
 

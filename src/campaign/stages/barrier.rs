@@ -13,7 +13,9 @@ use vus_results::samples::survey;
 use vus_results::settings::Settings;
 use vus_results::store::repair::{self, FIRST_CLOSED_WALKER, NUCLEATED};
 use vus_results::store::state::{CampaignState, SAMPLING};
-use vus_results::store::{self, Store, walker_directory, walker_indices};
+use vus_results::store::{
+    self, Store, Summary, walker_directories, walker_directory, walker_indices,
+};
 
 use super::{Plan, Stage};
 use crate::campaign::context::Context;
@@ -33,7 +35,28 @@ const LARGEST_SHARE: f64 = 0.08;
 
 pub const STAGE: Stage = Stage { name: SAMPLING, purpose: "for the windows", plan, perform };
 
+/// One nucleus in the parent phase may be bad luck, so each walker may start anew once. Returns whether it does.
+fn start_anew(walker: &Path, Terms { parent, changed, .. }: Terms) -> Result<bool> {
+    let is_first_time = !walker.join(NUCLEATED).exists();
+    if is_first_time {
+        log::warn!(
+            "{}: the {parent} {changed} unaided, so this walker starts anew",
+            walker.display()
+        );
+        repair::set_aside(walker)?;
+    }
+    Ok(is_first_time)
+}
+
 fn plan(state: &mut CampaignState) -> Result<Plan> {
+    // A round may end before a walker has noticed that it is lost.
+    let parent = state.layout.parent.iter().map(|run| state.directory().join(&run.name));
+    for walker in parent.flat_map(|run| walker_directories(&run)) {
+        let Summary { size, particles, .. } = Summary::read(&walker)?;
+        if size > (2.0 * state.layout.planned_size).max(LARGEST_SHARE * particles as f64) {
+            start_anew(&walker, state.terms())?;
+        }
+    }
     loop {
         let survey = survey(state.directory(), &state.layout)?;
         let review = SamplingState::of(state, &survey)?.review();
@@ -123,18 +146,12 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
     let control = Control { stop: &stop, update: &update, last_cycle: cycles, ..*context.control };
     match job::run(context.team, &settings, &control, context.guard) {
         Ok(summary) => Ok(context.team.agree(cycles.saturating_sub(summary.cycles) as f64)),
-        // One event may be bad luck. Only a team's first rank knows of it, so a larger team cannot go on.
+        // Only a team's first rank knows of this, so a larger team cannot go on.
         Err(Error::Transformed(_))
             if run.bias.is_none()
                 && context.team.size() == 1
-                && !directory.join(NUCLEATED).exists() =>
+                && start_anew(&directory, context.state.terms())? =>
         {
-            let Terms { parent, changed, .. } = context.state.terms();
-            log::warn!(
-                "{}: the {parent} {changed} unaided, so this walker starts anew",
-                directory.display()
-            );
-            repair::set_aside(&directory)?;
             perform(context, job)
         }
         Err(Error::Transformed(_)) => {

@@ -11,8 +11,7 @@ const SALT: &str = "units lj
 lattice fcc 0.6
 region box block 0 5 0 5 0 5
 create_box 2 box
-create_atoms 1 box
-set atom 251*500 type 2
+create_atoms 1 box basis 3 2 basis 4 2
 mass * 1
 pair_style hybrid/overlay lj/cut $(2^(1/6)) yukawa 1.5 2.6
 pair_coeff * * lj/cut 1 1

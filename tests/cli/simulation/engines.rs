@@ -63,7 +63,7 @@ fn a_table_of_steps_fails_the_comparison() {
 fn a_damaged_eam_file_is_refused_before_lammps_misreads_it() {
     let whole = alloy::text(EamFormat::FinnisSinclair, 50);
     let cases = [
-        ("eam/fs", &whole[..whole.len() / 2], "A B", "it ends after"),
+        ("eam/fs", &whole[..whole[..whole.len() / 2].rfind('\n').unwrap()], "A B", "it ends after"),
         ("eam/alloy", &whole, "A B", "It is a file for `pair_style eam/fs`"),
         ("eam/fs/opt", &whole, "A C", "no element `C`, only A, B"),
     ];
@@ -73,7 +73,7 @@ fn a_damaged_eam_file_is_refused_before_lammps_misreads_it() {
         let folder = with_deck(&format!(
             "{box_only}pair_style {style}\npair_coeff * * alloy.fs {elements}\n"
         ));
-        folder.write("alloy.fs", text).check("").expect(2, &["in.deck:9", "alloy.fs", cause]);
+        folder.write("alloy.fs", text).check("").expect(2, &["in.deck, line 9", "alloy.fs", cause]);
     }
 }
 

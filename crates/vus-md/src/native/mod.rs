@@ -2,8 +2,6 @@
 
 mod integrators;
 mod motion;
-#[cfg(test)]
-mod tests;
 
 use std::rc::Rc;
 

@@ -116,11 +116,6 @@ impl<R: Real> Motion<R> {
         velocities
     }
 
-    #[cfg(test)]
-    pub fn reverse(&mut self) {
-        self.velocities.as_flattened_mut().iter_mut().for_each(|velocity| *velocity = -*velocity);
-    }
-
     /// The present state, wrapped into the box, with the crossings since `start` counted.
     pub fn state(&self, start: &State, potential_energy: f64) -> State {
         let (mut positions, mut images) = (vec![[0.0; 3]; self.count()], start.images.clone());

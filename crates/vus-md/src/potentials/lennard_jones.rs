@@ -13,7 +13,8 @@ use super::{PairCommands, Potential, Totals, Wanted};
 pub struct LennardJones {
     /// The well's depth.
     pub epsilon: f64,
-    pub(crate) sigma: f64,
+    /// The unit of length.
+    pub sigma: f64,
     /// Where φ ends.
     pub cutoff: f64,
     /// Whether φ is raised to zero at the cutoff.

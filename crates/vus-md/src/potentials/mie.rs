@@ -13,7 +13,8 @@ use super::{PairCommands, Potential, Wanted};
 pub struct Mie {
     /// The well's depth.
     pub epsilon: f64,
-    pub(crate) sigma: f64,
+    /// The unit of length.
+    pub sigma: f64,
     /// n, and then the smaller m.
     pub exponents: [u32; 2],
     /// Where φ ends.

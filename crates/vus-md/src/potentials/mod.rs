@@ -9,13 +9,9 @@ mod field;
 mod lennard_jones;
 mod mie;
 mod pairs;
-#[cfg(test)]
-mod shell_tests;
 mod shells;
 mod stillinger_weber;
 mod tabulated;
-#[cfg(test)]
-mod tests;
 
 use vus_particles::geometry::Vector3;
 use vus_particles::simd::*;

@@ -22,15 +22,20 @@ use super::{PairCommands, Potential, Wanted};
 pub struct StillingerWeber {
     /// The unit of energy.
     pub epsilon: f64,
-    pub(crate) sigma: f64,
+    /// The unit of length.
+    pub sigma: f64,
     /// The cutoff, in σ.
     pub a: f64,
     /// The three-body term's strength.
     pub lambda: f64,
-    pub(crate) gamma: f64,
-    pub(crate) cos_theta: f64,
-    pub(crate) big_a: f64,
-    pub(crate) big_b: f64,
+    /// The decay of the three-body term.
+    pub gamma: f64,
+    /// Of the angle that it favours.
+    pub cos_theta: f64,
+    /// The pair term's strength, A.
+    pub big_a: f64,
+    /// Its repulsion's, B.
+    pub big_b: f64,
     /// The repulsion's exponent.
     pub p: f64,
     /// The attraction's exponent.

@@ -1,14 +1,26 @@
+//! The kernels over a flat list of pairs.
+
 use proptest::prelude::*;
 use vus_core::testing::seeded;
-use vus_particles::geometry::{Cell, Frame, Triangular, add_scaled, dot};
+use vus_particles::geometry::{add_scaled, dot};
 use vus_particles::testing::{FCC, diamond, lattice, plain_pairs, shaken};
 
 use super::*;
-use crate::testing::{mw, wca};
+use vus_md::testing::{mw, wca};
+
+/// σ and ε.
+fn scales(model: &Model) -> (f64, f64) {
+    match model {
+        Model::LennardJones(own) => (own.sigma, own.epsilon),
+        Model::Mie(own) => (own.sigma, own.epsilon),
+        Model::StillingerWeber(own) => (own.sigma, own.epsilon),
+        Model::Eam(_) | Model::Tabulated(_) => unreachable!("these have tests of their own"),
+    }
+}
 
 /// The plain twin: the textbook sums over pairs and triplets.
 fn plain_energy(model: &Model, frame: &Frame) -> f64 {
-    let (sigma, epsilon) = model.scales();
+    let (sigma, epsilon) = scales(model);
     let length = |d: Vector3| dot(d, d).sqrt() / sigma;
     match model {
         Model::LennardJones(model) => {
@@ -48,7 +60,7 @@ fn plain_energy(model: &Model, frame: &Frame) -> f64 {
             }
             epsilon * sum
         }
-        Model::Eam(_) | Model::Tabulated(_) => unreachable!("these have tests of their own"),
+        Model::Eam(_) | Model::Tabulated(_) => unreachable!(),
     }
 }
 
@@ -85,33 +97,16 @@ fn systems(seed: u64, repeats: [usize; 3], tilt: Vector3) -> Vec<(Model, Frame)>
     ]
 }
 
-fn evaluate<R: Real>(model: &Model, level: Level, frame: &Frame) -> Evaluation {
-    ForceField::<R>::new(model.clone(), level).evaluate_frame(frame, &[]).unwrap()
-}
-
-pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.abs().max(most))
-}
-
-pub fn strained(frame: &Frame, component: usize, amount: f64) -> Frame {
-    let mut strain = Triangular { diagonal: [1.0; 3], upper: [0.0; 3] };
-    *strain.diagonal.iter_mut().chain(&mut strain.upper).nth(component).unwrap() += amount;
-    let [a, b, c] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
-        .map(|edge| strain.times(frame.cell.matrix().times(edge)));
-    let cell = Cell { tilt: [b[0], c[0], c[1]], ..Cell::orthogonal([a[0], b[1], c[2]]) };
-    Frame { cell, positions: frame.positions.iter().map(|&at| strain.times(at)).collect() }
-}
-
 proptest! {
     #![proptest_config(seeded(12))]
 
     #[test]
     fn every_width_and_precision_matches_the_plain_twin(seed: u64, repeats in [1_usize..5, 1_usize..4, 1_usize..4], tilt in [-0.1..0.1, -0.1..0.1, -0.1..0.1]) {
         for (model, frame) in systems(seed, repeats, tilt) {
-            let (energy, reference) = (plain_energy(&model, &frame), evaluate::<f64>(&model, Level::fallback(), &frame));
-            let size = model.scales().1 * frame.positions.len() as f64;
+            let (energy, reference) = (plain_energy(&model, &frame), evaluate(&model, Precision::Double, Level::fallback(), &frame, &[]));
+            let size = scales(&model).1 * frame.positions.len() as f64;
             for (_, level) in Width::available() {
-                for (found, tolerance) in [(evaluate::<f64>(&model, level, &frame), 1e-12), (evaluate::<f32>(&model, level, &frame), 2e-5)] {
+                for (found, tolerance) in [(evaluate(&model, Precision::Double, level, &frame, &[]), 1e-12), (evaluate(&model, Precision::Mixed, level, &frame, &[]), 2e-5)] {
                     prop_assert!((found.totals.energy - energy).abs() < tolerance * size.max(energy.abs()));
                     let expected = reference.forces.as_flattened();
                     for (force, expected_force) in found.forces.as_flattened().iter().zip(expected) {
@@ -129,7 +124,7 @@ proptest! {
     fn forces_and_virial_are_the_slopes_of_the_energy(seed: u64, repeats in [1_usize..4, 1_usize..3, 1_usize..3], tilt in [-0.1..0.1, -0.1..0.1, -0.1..0.1]) {
         const STEP: f64 = 1e-7;
         for (model, frame) in systems(seed, repeats, tilt) {
-            let found = evaluate::<f64>(&model, Width::best().1, &frame);
+            let found = evaluate(&model, Precision::Double, Width::best().1, &frame, &[]);
             let slope = |moved: &dyn Fn(f64) -> Frame| (plain_energy(&model, &moved(STEP)) - plain_energy(&model, &moved(-STEP))) / (2.0 * STEP);
             for axis in 0..3 {
                 let nudged = |amount: f64| {
@@ -147,17 +142,9 @@ proptest! {
 
     #[test]
     fn a_kept_list_misses_no_pair_as_atoms_move_and_the_box_shrinks(seed: u64) {
-        for (model, mut frame) in systems(seed, [4, 3, 3], [0.1, 0.0, -0.1]) {
-            let mut kept = ForceField::<f64>::new(model.clone(), Width::best().1);
-            kept.restart(0.1 * model.cutoff(), &[]);
-            for step in 0..40 {
-                let moved = shaken(&Frame { cell: frame.cell, positions: frame.positions.clone() }, seed ^ step, 0.006 * model.cutoff(), [0.1, 0.0, -0.1]);
-                frame = Frame { cell: moved.cell.scaled(0.997), positions: moved.positions.iter().map(|at| at.map(|x| 0.997 * x)).collect() };
-                let fractional: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
-                let energy = kept.evaluate(&frame.cell, &fractional, Wanted::ENERGY).unwrap().energy;
-                let fresh = evaluate::<f64>(&model, Width::best().1, &frame).totals.energy;
-                prop_assert!((energy - fresh).abs() < 1e-11 * fresh.abs().max(100.0));
-            }
+        for (model, frame) in systems(seed, [4, 3, 3], [0.1, 0.0, -0.1]) {
+            let types = vec![1; frame.positions.len()];
+            assert_list_is_kept(&model, frame, &types, [0.1, 0.0, -0.1], seed);
         }
     }
 }

@@ -1,3 +1,5 @@
+//! The integrators, with atoms of two masses.
+
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use vus_core::testing::{assert_mean, random};
@@ -6,12 +8,9 @@ use vus_particles::simd::Width;
 use vus_particles::testing::{FCC, diamond, lattice, particles, shaken};
 
 use super::*;
-use crate::potentials::LennardJones;
-use crate::testing::{dynamics, mw, wca};
-
-fn at_rest(frame: Frame) -> State {
-    State { images: vec![[0; 3]; frame.positions.len()], frame, potential_energy: 0.0 }
-}
+use vus_core::random::Random;
+use vus_md::Dynamics;
+use vus_md::testing::{mw, wca};
 
 fn mass(atom: usize) -> f64 {
     [1.0, 1.0, 2.5][atom % 3]
@@ -46,18 +45,12 @@ fn systems() -> [(Model, State, f64); 2] {
 }
 
 /// How far from its start a particle ends after a trajectory and its reverse.
-fn retrace<R: Real>(system: &NativeSystem, start: &State, dynamics: &Dynamics) -> f64 {
-    let mut motion =
-        NativeEngine::<R>::new(system, dynamics, &unlike(start), &start.frame, Default::default())
-            .motion;
-    motion.sort(&start.frame);
-    motion.place(&start.frame);
-    motion.set_velocities(&thermal(start.images.len(), &mut random(1)));
-    motion.evaluate(Wanted::ALL).unwrap();
+fn retrace(system: &NativeSystem, start: &State, dynamics: &Dynamics) -> f64 {
+    let mut engine = system.engine(dynamics, &unlike(start), &start.frame, Default::default());
+    let (mut end, mut velocities) = (start.clone(), thermal(start.images.len(), &mut random(1)));
     let mut farthest_after_leg = || {
-        integrators::hamiltonian(&mut motion, dynamics).unwrap();
-        motion.reverse();
-        let end = motion.state(start, 0.0);
+        end = engine.trajectory(&end, &velocities, &mut random(1)).unwrap().unwrap().state;
+        velocities = engine.velocities().unwrap().iter().map(|own| own.map(|part| -part)).collect();
         (0..start.images.len())
             .map(|atom| difference(end.unwrapped(atom), start.unwrapped(atom)))
             .fold(0.0, |most, moved| dot(moved, moved).sqrt().max(most))
@@ -74,8 +67,11 @@ fn a_trajectory_retraces_when_reversed() {
         {
             let system = NativeSystem { model: model.clone(), precision: Precision::Double, level };
             let dynamics = Dynamics { stages, ..dynamics(Integrator::Nve, timestep, 120) };
-            assert!(retrace::<f64>(&system, &start, &dynamics) < 1e-11);
-            assert!(retrace::<f32>(&system, &start, &dynamics) < 1e-4);
+            assert!(retrace(&system, &start, &dynamics) < 1e-11);
+            assert!(
+                retrace(&NativeSystem { precision: Precision::Mixed, ..system }, &start, &dynamics)
+                    < 1e-4
+            );
         }
     }
 }

@@ -2,12 +2,11 @@
 
 use proptest::prelude::*;
 use vus_core::testing::seeded;
-use vus_particles::geometry::{Frame, add_scaled, dot};
+use vus_particles::geometry::{add_scaled, dot};
 use vus_particles::testing::{FCC, lattice, plain_pairs, shaken};
 
-use super::tests::{largest, strained};
 use super::*;
-use crate::testing::alloy::{self, CUTOFF, density, embedding, repulsion};
+use vus_md::testing::alloy::{self, CUTOFF, density, embedding, repulsion};
 
 fn eam_text() -> String {
     alloy::text(EamFormat::FinnisSinclair, 2000)
@@ -89,20 +88,16 @@ fn systems(seed: u64, repeats: [usize; 3], tilt: Vector3) -> Vec<(Model, Frame, 
     [with(&[2]), with(&[1, 2])].concat()
 }
 
-fn evaluate<R: Real>(model: &Model, level: Level, frame: &Frame, types: &[u32]) -> Evaluation {
-    ForceField::<R>::new(model.clone(), level).evaluate_frame(frame, types).unwrap()
-}
-
 proptest! {
     #![proptest_config(seeded(8))]
 
     #[test]
     fn every_width_and_precision_has_the_formulas_energy(seed: u64, repeats in [1_usize..6, 1_usize..5, 1_usize..4], tilt in [-0.1..0.1, -0.1..0.1, -0.1..0.1]) {
         for (model, frame, types) in systems(seed, repeats, tilt) {
-            let (energy, reference) = (plain_energy(&model, &frame, &types), evaluate::<f64>(&model, Level::fallback(), &frame, &types));
+            let (energy, reference) = (plain_energy(&model, &frame, &types), evaluate(&model, Precision::Double, Level::fallback(), &frame, &types));
             prop_assert!((reference.totals.energy - energy).abs() < 1e-7 * types.len() as f64);
             for (_, level) in Width::available() {
-                for (found, tolerance) in [(evaluate::<f64>(&model, level, &frame, &types), 1e-11), (evaluate::<f32>(&model, level, &frame, &types), 1e-4)] {
+                for (found, tolerance) in [(evaluate(&model, Precision::Double, level, &frame, &types), 1e-11), (evaluate(&model, Precision::Mixed, level, &frame, &types), 1e-4)] {
                     let parts = |own: &Evaluation| [vec![own.totals.energy], own.forces.concat(), own.totals.virial.into()];
                     for (found, expected) in parts(&found).iter().zip(parts(&reference)) {
                         let bound = tolerance * largest(&expected).max(10.0);
@@ -117,7 +112,7 @@ proptest! {
     fn forces_and_virial_are_the_slopes_of_the_kernels_own_energy(seed: u64, repeats in [1_usize..4, 1_usize..3, 1_usize..3], tilt in [-0.1..0.1, -0.1..0.1, -0.1..0.1]) {
         const STEP: f64 = 1e-7;
         for (model, frame, types) in systems(seed, repeats, tilt) {
-            let of = |frame: &Frame| evaluate::<f64>(&model, Width::best().1, frame, &types);
+            let of = |frame: &Frame| evaluate(&model, Precision::Double, Width::best().1, frame, &types);
             let (found, slope) = (of(&frame), |moved: &dyn Fn(f64) -> Frame| (of(&moved(STEP)).totals.energy - of(&moved(-STEP)).totals.energy) / (2.0 * STEP));
             for (atom, axis) in [(0, 0), (1, 1), (2, 2)] {
                 let nudged = |amount: f64| {
@@ -137,20 +132,11 @@ proptest! {
 #[test]
 fn a_kept_list_misses_no_pair_as_atoms_move_and_the_box_shrinks() {
     // The second box is so narrow that it is repeated.
-    for (model, mut frame, types) in
-        [[5, 4, 4], [2, 2, 1]].into_iter().flat_map(|repeats| systems(1, repeats, [0.1, 0.0, -0.1]))
+    let tilt = [0.1, 0.0, -0.1];
+    for (model, frame, types) in
+        [[5, 4, 4], [2, 2, 1]].into_iter().flat_map(|repeats| systems(1, repeats, tilt))
     {
-        let mut kept = ForceField::<f64>::new(model.clone(), Width::best().1);
-        kept.restart(0.1 * CUTOFF, &types);
-        for step in 0..25 {
-            let moved = shaken(&frame, step, 0.012, [0.1, 0.0, -0.1]);
-            let positions = moved.positions.iter().map(|at| at.map(|x| 0.997 * x)).collect();
-            frame = Frame { cell: moved.cell.scaled(0.997), positions };
-            let fractional: Vec<_> = frame.fractional().map(|[x, y, z]| [x, y, z, 0.0]).collect();
-            let energy = kept.evaluate(&frame.cell, &fractional, Wanted::ALL).unwrap().energy;
-            let fresh = evaluate::<f64>(&model, Width::best().1, &frame, &types).totals.energy;
-            assert!((energy - fresh).abs() < 1e-11 * fresh.abs().max(100.0));
-        }
+        assert_list_is_kept(&model, frame, &types, tilt, 1);
     }
 }
 
