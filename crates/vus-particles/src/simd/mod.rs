@@ -16,6 +16,7 @@ mod x86;
 /// Other CPUs take the portable transposes.
 #[cfg(not(target_arch = "x86_64"))]
 mod x86 {
+    /// It does nothing here.
     pub fn prefetch<T>(_: &T) {}
     pub fn none<S, A, B>(_: S, _: A) -> Option<B> {
         None
