@@ -200,7 +200,7 @@ impl System {
         Ok(native)
     }
 
-    /// How the native engine differs from LAMMPS on `state`, if it does by more than `slack` times its tolerance.
+    /// How the native engine differs from LAMMPS on `state`, if it does. A table's tolerance is multiplied by `slack`.
     pub fn disagreement(
         &self,
         native: &NativeSystem,
@@ -209,10 +209,13 @@ impl System {
         slack: f64,
     ) -> Result<Option<String>> {
         let expected = reference.evaluate(state)?;
-        let double =
-            if matches!(native.model, Model::Tabulated(_)) { TABLE_TOLERANCE } else { TOLERANCE };
+        let double = if matches!(native.model, Model::Tabulated(_)) {
+            slack * TABLE_TOLERANCE
+        } else {
+            TOLERANCE
+        };
         for (precision, tolerance) in
-            [(Precision::Double, slack * double), (native.precision, MIXED_TOLERANCE)]
+            [(Precision::Double, double), (native.precision, MIXED_TOLERANCE)]
         {
             let found = match native.evaluate(&state.frame, &reference.particles.types, precision) {
                 Ok(found) => found,

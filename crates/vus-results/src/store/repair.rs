@@ -177,8 +177,8 @@ fn clear_walker(walker: &Path) -> Result<()> {
 pub fn set_aside(walker: &Path) -> Result<()> {
     let path = walker.join(SERIES);
     let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
-    clear_walker(walker)?;
-    replace(&walker.join(NUCLEATED), &bytes)
+    replace(&walker.join(NUCLEATED), &bytes)?;
+    clear_walker(walker)
 }
 
 fn mend_walkers(state: &CampaignState, notes: &mut Vec<String>) -> Result<()> {
