@@ -48,7 +48,7 @@ pub fn make(context: &Context, &Job { atoms, .. }: &Job) -> Result<f64> {
         &start.runner(team, "tuning", &is_over),
         &start.state,
         (&state.settings.sampling, Some(duration)),
-        start.native.is_ok(),
+        start.abilities(),
     )?;
     start.system.set_sampling(sampling);
     pilot::relax(&mut start, team, &is_over)?;

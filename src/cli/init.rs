@@ -12,13 +12,14 @@ const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/exampl
 
 const PAPER: &str = include_str!("../../lammps-inputs/paper.toml");
 
-const EXAMPLES: [(&str, &str); 13] = [
+const EXAMPLES: [(&str, &str); 14] = [
     ("tutorial", "mW water, from its bare deck to a first rate in a quarter of an hour"),
     ("mw", "mW water at 215.1 K: a campaign, and its windows one by one; under an hour of CPU"),
     ("wca", "the WCA fluid at P = 12: a campaign, and its windows one by one"),
     ("tip4p-ice", "rigid TIP4P/ICE water at 230 K: a campaign, and small runs in both schemes"),
     ("copper", "an EAM metal, from its bare deck to a rate at two temperatures"),
     ("nial", "an EAM alloy that freezes to the B2 crystal, from its bare deck to a rate"),
+    ("nacl", "molten sodium chloride, with an Ewald sum, from its bare deck to a rate"),
     ("silicon", "Stillinger and Weber's silicon, from its bare deck to a rate"),
     ("yukawa", "charged colloids that freeze to bcc, with a tabulated pair potential"),
     ("hard-spheres", "freezing of hard spheres at βPσ³ = 17, with the Mie 50-49 potential"),

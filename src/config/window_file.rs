@@ -170,6 +170,11 @@ fn check_sampling(file: &Document, settings: &Settings) -> Result<()> {
         "is \"npt\", which needs a `pressure` in [system]",
     )?;
     file.require(!nvt || !has_pressure, "sampling.integrator", "is \"nvt\", which cannot hold the `pressure` in [system]: use \"npt\", or pressure = \"none\"")?;
+    file.require(
+        sampling.inertia.is_none_or(|factor| (1.0..=100.0).contains(&factor)),
+        "sampling.inertia",
+        "must be between 1 and 100",
+    )?;
     file.require((1..=3).contains(&sampling.stages), "sampling.stages", "must be 1, 2 or 3")?;
     file.require(
         sampling.stages == 1 || nve,

@@ -1,5 +1,7 @@
 //! A deck in, the chosen engine out. LAMMPS reads the deck, and stays the reference.
 
+mod comparison;
+mod electrostatics;
 pub mod lammps;
 mod native;
 #[cfg(test)]
@@ -9,8 +11,7 @@ use std::rc::Rc;
 
 use vus_core::error::{Error, Result, refuse};
 use vus_md::native::NativeSystem;
-use vus_md::potentials::{Evaluation, Model};
-use vus_md::{Dynamics, Engine, Integrator, Precision};
+use vus_md::{Dynamics, Engine, Integrator};
 use vus_particles::geometry::{Cell, Frame};
 use vus_particles::order::Order;
 use vus_particles::simd::Width;
@@ -21,11 +22,6 @@ use vus_results::store::Checkpoint;
 use crate::engine::lammps::{LammpsEngine, Recipe};
 use crate::mpi::Ranks;
 use crate::sampler::{Breathing, ChainRunner};
-
-/// How far the native engine may be from LAMMPS: in double precision, there with a table, and in mixed precision.
-const TOLERANCE: f64 = 1e-8;
-const TABLE_TOLERANCE: f64 = 2e-5;
-const MIXED_TOLERANCE: f64 = 2e-4;
 
 /// A system that is ready to run. It is the same on every rank.
 #[derive(Clone)]
@@ -112,6 +108,15 @@ impl System {
         Ok(Self::new(&self.settings, recipe, ranks.share_bytes(restart).into()))
     }
 
+    /// `native`, which may be that of another box of this model, with a mesh for this one.
+    pub fn fitted(&self, native: &NativeSystem) -> NativeSystem {
+        let mut own = native.clone();
+        if let (Some(ewald), Some(solver)) = (own.interactions.ewald(), self.recipe.solver) {
+            ewald.mesh_box = solver.cell;
+        }
+        own
+    }
+
     /// `native` if there is one, and otherwise LAMMPS on `team`.
     pub fn engine<'a>(
         &self,
@@ -122,7 +127,9 @@ impl System {
         frame: &Frame,
     ) -> Result<Box<dyn Engine + 'a>> {
         Ok(match native {
-            Some(native) => native.engine(dynamics, particles, frame, self.restart.clone()),
+            Some(native) => {
+                self.fitted(native).engine(dynamics, particles, frame, self.restart.clone())
+            }
             None => Box::new(LammpsEngine::open(
                 team,
                 &self.recipe,
@@ -181,14 +188,15 @@ impl System {
         let Some(level) = system.vectors.map_or(Some(Width::best().1), Width::level) else {
             refuse!("system.vectors names instructions that this CPU lacks");
         };
-        let native = match native::native_model(ranks, self, &reference.particles)? {
-            Ok(model) => {
-                let native = NativeSystem { model, precision: system.precision, level };
+        let native = match native::interactions(ranks, self, &reference.particles, &state.frame)? {
+            Ok(interactions) => {
+                let native = NativeSystem { interactions, precision: system.precision, level };
                 let verdict = self.disagreement(&native, reference, state, 1.0)?;
                 verdict.map_or(Ok(native), Err)
             }
             Err(reason) => Err(reason),
         };
+        lammps::blame(None);
         // Ranks on different CPUs must still make one choice.
         let native = match (ranks.total(f64::from(native.is_err())) > 0.0, native) {
             (true, Ok(_)) => Err("another rank's check against LAMMPS failed".into()),
@@ -199,68 +207,4 @@ impl System {
         }
         Ok(native)
     }
-
-    /// How the native engine differs from LAMMPS on `state`, if it does. A table's tolerance is multiplied by `slack`.
-    pub fn disagreement(
-        &self,
-        native: &NativeSystem,
-        reference: &mut LammpsEngine,
-        state: &State,
-        slack: f64,
-    ) -> Result<Option<String>> {
-        let expected = reference.evaluate(state)?;
-        let double = if matches!(native.model, Model::Tabulated(_)) {
-            slack * TABLE_TOLERANCE
-        } else {
-            TOLERANCE
-        };
-        for (precision, tolerance) in
-            [(Precision::Double, double), (native.precision, MIXED_TOLERANCE)]
-        {
-            let found = match native.evaluate(&state.frame, &reference.particles.types, precision) {
-                Ok(found) => found,
-                Err(error) => return Ok(Some(error.to_string())),
-            };
-            let differences = relative_differences(
-                &found,
-                &expected,
-                self.dynamics.thermal_energy(),
-                native.model.cutoff(),
-            );
-            if let Some((name, difference)) = ["energy", "forces", "pressure"]
-                .into_iter()
-                .zip(differences)
-                .find(|(_, difference)| difference.is_nan() || *difference > tolerance)
-            {
-                return Ok(Some(format!(
-                    "the native engine and LAMMPS differ in the {name}, by {difference:.1e} of its size"
-                )));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// Of the energy, the forces and the virial. A thermal scale stands in where a size is near zero.
-fn relative_differences(
-    found: &Evaluation,
-    expected: &Evaluation,
-    thermal: f64,
-    length: f64,
-) -> [f64; 3] {
-    let compare = |found: &[f64], expected: &[f64], floor: f64| {
-        let norm = |squares: f64| (squares / expected.len() as f64).sqrt();
-        let difference = norm(found.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum());
-        difference / norm(expected.iter().map(|value| value * value).sum()).max(floor)
-    };
-    let extensive = thermal * expected.forces.len() as f64;
-    [
-        compare(&[found.totals.energy], &[expected.totals.energy], extensive),
-        compare(
-            found.forces.as_flattened(),
-            expected.forces.as_flattened(),
-            10.0 * thermal / length,
-        ),
-        compare(&found.totals.virial, &expected.totals.virial, extensive),
-    ]
 }

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 
 use vus_core::error::Result;
-use vus_md::potentials::{Model, PairCommands};
+use vus_md::native::{AtomForces, Interactions};
+use vus_md::potentials::PairCommands;
 use vus_particles::formats::script::base_style;
+use vus_particles::geometry::Frame;
 use vus_particles::state::Particles;
 
-use super::System;
-use super::lammps::{self, Recipe};
+use super::lammps::{self, PairReader, Recipe};
+use super::{System, electrostatics};
 use crate::mpi::Ranks;
 
 /// What no pair style can make up for. It is a reason, to follow "because".
@@ -18,21 +20,21 @@ fn obstacle(recipe: &Recipe, particles: &Particles) -> Option<String> {
             && words.iter().any(|word| word == "exclude" || word == "include")
     };
     Some(match recipe.extra_forces.first() {
-        _ if particles.has_bonds => "the system has molecules".into(),
+        _ if particles.has_bonds && !recipe.has_long_range() => "the system has molecules".into(),
         _ if !particles.frozen.is_empty() => "the deck has a frozen group".into(),
         Some(fix) => format!("`fix {}` adds a force", fix[3]),
-        _ if recipe.has_long_range() => "the deck has a long-range solver".into(),
         _ if recipe.force_field.iter().any(leaves_out) => "`neigh_modify` leaves pairs out".into(),
         None => return None,
     })
 }
 
 /// The inner error is a reason, to follow "because".
-pub fn native_model(
+pub fn interactions(
     ranks: &Ranks,
     system: &System,
     particles: &Particles,
-) -> Result<Result<Model, String>> {
+    frame: &Frame,
+) -> Result<Result<Interactions, String>> {
     let (recipe, settings) = (&system.recipe, &system.settings.system);
     let commands = |name| recipe.force_field.iter().filter(move |words| words[0] == name);
     let style = match (obstacle(recipe, particles), commands("pair_style").next_back()) {
@@ -62,15 +64,23 @@ pub fn native_model(
         read_file: &|name| recipe.potential_text(&settings.deck, name),
     };
     // A kernel of the style's own is faster than a table.
-    match pair.model() {
-        Some(own) if own.is_ok() || !lammps::is_pair_potential(pair.style) => Ok(own),
-        _ => lammps::tabulate(
-            &ranks.alone(),
-            recipe,
-            &system.restart,
-            settings,
-            &pair,
-            &Vec::from_iter(shares),
-        ),
+    if let Some(own) =
+        pair.model().filter(|own| own.is_ok() || !lammps::is_pair_potential(pair.style))
+    {
+        return Ok(own.map(Interactions::from));
     }
+    let alone = ranks.alone();
+    let reader = PairReader::open(&alone, recipe, &system.restart, settings)?;
+    let ions = match recipe.has_long_range().then(|| reader.electrostatics()).transpose()? {
+        Some(found) if particles.has_bonds => {
+            return Ok(electrostatics::water(recipe, &found, &pair, (particles, frame))
+                .map(Interactions::Water));
+        }
+        found => found.map(|found| electrostatics::ions(recipe, &found, particles)).transpose(),
+    };
+    Ok(match ions {
+        Ok(ions) => (reader.tabulate(&pair, &Vec::from_iter(shares), ions.as_ref())?)
+            .map(|model| Interactions::Atoms(AtomForces { model, ions })),
+        Err(reason) => Err(reason),
+    })
 }

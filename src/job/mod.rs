@@ -65,6 +65,9 @@ pub fn run(
         }
         saved = own;
     }
+    if saved.is_some() {
+        start.renew_energy(team)?;
+    }
     let header = start.header(saved.map(|checkpoint| checkpoint.header))?;
     if world.is_first() && control.announces {
         announce(&start, &header, world.size());

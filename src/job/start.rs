@@ -1,9 +1,10 @@
 //! A system with its engine chosen and its first state made.
 
+use crate::sampler::tuning::Abilities;
 use vus_core::error::{Error, Result};
 use vus_core::random::Streams;
 use vus_core::warning::Warning;
-use vus_md::native::NativeSystem;
+use vus_md::native::{Interactions, NativeSystem};
 use vus_md::{Engine, Integrator};
 use vus_particles::order::{Criterion, Order, OrderParameter};
 use vus_particles::state::{Particles, State};
@@ -14,6 +15,9 @@ use vus_results::store::{Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, 
 use crate::engine::System;
 use crate::mpi::{Ranks, Team};
 use crate::sampler::{Breathing, ChainRunner, Sampler};
+
+/// In kT. One engine's energies of one state differ by less.
+const ROUNDING: f64 = 0.05;
 
 /// It is the same on every rank.
 pub struct Start {
@@ -60,8 +64,26 @@ impl Start {
 
     /// Another `system` of this model, on this engine.
     pub(super) fn like(&self, system: System, particles: Particles, state: State) -> Result<Self> {
-        let (order, native) = (system.order(&particles)?, self.native.clone());
+        let native = self.native.clone().map(|native| system.fitted(&native));
+        let order = system.order(&particles)?;
         Ok(Self { system, particles, state, native, order, ..*self })
+    }
+
+    /// Two long-range solvers differ by their errors, and a chain compares its next energy with its stored one. So
+    /// that is replaced if it is another engine's.
+    pub(super) fn renew_energy(&mut self, team: &Ranks) -> Result<()> {
+        let (system, state) = (&self.system, &mut self.state);
+        if system.recipe.has_long_range() && system.dynamics.integrator == Integrator::Nve {
+            let native = self.native.as_ref().ok();
+            let mut engine =
+                system.engine(team, native, &system.dynamics, &self.particles, &state.frame)?;
+            let energy = team.agree(engine.potential_energy(state)?);
+            if (energy - state.potential_energy).abs() > ROUNDING * system.dynamics.thermal_energy()
+            {
+                state.potential_energy = energy;
+            }
+        }
+        Ok(())
     }
 
     pub fn set_criterion(&mut self, criterion: Criterion) -> Result<()> {
@@ -127,6 +149,15 @@ impl Start {
         Ok(Checkpoint { header, state, memory: self.system.restart.clone() })
     }
 
+    pub fn abilities(&self) -> Abilities {
+        let native = self.native.as_ref().ok();
+        Abilities {
+            has_stages: native.is_some(),
+            has_rotations: native
+                .is_some_and(|own| matches!(own.interactions, Interactions::Water(_))),
+        }
+    }
+
     pub fn engine_line(&self, ranks: usize) -> String {
         match &self.native {
             Ok(_) if ranks > 1 => format!("native, as {ranks} independent walkers"),
@@ -145,6 +176,8 @@ impl Start {
             (dynamics.integrator == Integrator::Nve && !self.system.is_exact())
                 .then_some(Warning::EnergyJumps),
             (dynamics.stages > 1 && self.native.is_err()).then_some(Warning::NoStages),
+            (dynamics.inertia != 1.0 && !self.abilities().has_rotations)
+                .then_some(Warning::NoInertia),
         ];
         cautions.into_iter().flatten().collect()
     }

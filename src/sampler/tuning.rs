@@ -27,11 +27,22 @@ const SLOPE: f64 = 0.35;
 const GOOD_ACCEPTANCE: f64 = 0.35;
 const MOST_HALVINGS: u32 = 3;
 
+/// With this `inertia`, water diffuses the furthest for its work.
+const WATER_INERTIA: f64 = 4.0;
+
+/// What an engine has beyond velocity Verlet with the true masses.
+#[derive(Clone, Copy)]
+pub struct Abilities {
+    pub has_stages: bool,
+    /// Its molecules may have other moments of inertia.
+    pub has_rotations: bool,
+}
+
 /// The longest step that keeps the energy error, to about 5%.
 fn longest_step(
     runner: &ChainRunner,
     liquid: &State,
-    stages: u32,
+    &Sampling { stages, inertia, .. }: &Sampling,
     first: f64,
 ) -> Result<Option<f64>> {
     let (mut timestep, mut good, mut bad) = (first, 0.0, f64::INFINITY);
@@ -39,6 +50,7 @@ fn longest_step(
         let dynamics = Dynamics {
             timestep,
             stages,
+            inertia: inertia.unwrap_or(1.0),
             steps: TRIAL_STEPS,
             pressure: None,
             ..runner.dynamics.clone()
@@ -123,21 +135,24 @@ pub fn set_duration(
     }
 }
 
-/// Fills in what `pinned` leaves open, with the trajectory's `duration` if that is known. `has_stages` says whether the engine has multi-stage integrators.
+/// Fills in what `pinned` leaves open, with the trajectory's `duration` if that is known.
 pub fn tune(
     runner: &ChainRunner,
     liquid: &State,
     (pinned, duration): (&SamplingOverrides, Option<f64>),
-    has_stages: bool,
+    Abilities { has_stages, has_rotations }: Abilities,
 ) -> Result<Sampling> {
     let (mut sampling, base) = (pinned.with_defaults(), &runner.dynamics);
     let mut timestep = base.timestep;
     // The approximate schemes keep the error of their step, so theirs stays the deck's.
     if pinned.timestep.is_none() && base.integrator == Integrator::Nve {
+        // Three stages pay near the limit of stability. Water's energy error keeps its step well below that.
+        let stages = if has_rotations { 2 } else { 3 };
         let may_add_stages = has_stages
             && pinned.stages.is_none()
-            && pinned.steps.is_none_or(|steps| steps % 3 == 0);
-        let Some(first) = longest_step(runner, liquid, sampling.stages, timestep)? else {
+            && pinned.steps.is_none_or(|steps| steps % stages == 0);
+        sampling.inertia = pinned.inertia.or(has_rotations.then_some(WATER_INERTIA));
+        let Some(first) = longest_step(runner, liquid, &sampling, timestep)? else {
             refuse!(
                 "no time step conserves the energy. Does the potential jump at its cutoff? Shift it, or set integrator = \"npt\""
             );
@@ -145,9 +160,10 @@ pub fn tune(
         timestep = first;
         if may_add_stages
             && let Some(longer) =
-                longest_step(runner, liquid, 3, first)?.filter(|&step| step > first)
+                longest_step(runner, liquid, &Sampling { stages, ..sampling.clone() }, first)?
+                    .filter(|&step| step > first)
         {
-            (timestep, sampling.stages) = (longer, 3);
+            (timestep, sampling.stages) = (longer, stages);
         }
         timestep = vus_core::units::rounded(timestep, 2);
     }

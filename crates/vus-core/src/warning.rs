@@ -64,6 +64,10 @@ pub enum Warning {
         "LAMMPS has no multi-stage integrator, and runs velocity Verlet: a time step chosen for `stages` may be too long"
     )]
     NoStages,
+    #[error(
+        "`inertia` serves only rigid water on the native engine, so this run has the true masses: a time step chosen for it may be too long"
+    )]
+    NoInertia,
     #[error("few trajectories were accepted: shorten `timestep` or `steps`")]
     FewAccepted,
 

@@ -41,6 +41,8 @@ pub struct Dynamics {
     pub steps: u32,
     /// Of the splitting integrator; 1 is velocity Verlet.
     pub stages: u32,
+    /// A rigid molecule's mean moment of inertia is this many times its true one.
+    pub inertia: f64,
     /// The thermostat's time.
     pub thermostat_damping: f64,
     /// The barostat's time.

@@ -14,6 +14,7 @@ pub fn dynamics(integrator: Integrator, timestep: f64, steps: u32) -> Dynamics {
         timestep,
         steps,
         stages: 1,
+        inertia: 1.0,
         thermostat_damping: 0.1,
         barostat_damping: 0.5,
         units: Units::reduced(),

@@ -11,6 +11,24 @@ pub fn dot(a: Vector3, b: Vector3) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
+/// a × b.
+#[inline]
+pub fn cross(a: Vector3, b: Vector3) -> Vector3 {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// factor · a
+#[inline]
+pub fn scaled(a: Vector3, factor: f64) -> Vector3 {
+    [a[0] * factor, a[1] * factor, a[2] * factor]
+}
+
+/// Of length one, along `a`.
+#[inline]
+pub fn normalized(a: Vector3) -> Vector3 {
+    scaled(a, dot(a, a).sqrt().recip())
+}
+
 /// a − b.
 #[inline]
 pub fn difference(a: Vector3, b: Vector3) -> Vector3 {
@@ -50,6 +68,13 @@ impl Triangular {
     pub fn times(&self, [x, y, z]: Vector3) -> Vector3 {
         let ([xx, yy, zz], [xy, xz, yz]) = (self.diagonal, self.upper);
         [xx * x + xy * y + xz * z, yy * y + yz * z, zz * z]
+    }
+
+    /// Applies its transpose.
+    #[inline]
+    pub fn transposed_times(&self, [x, y, z]: Vector3) -> Vector3 {
+        let ([xx, yy, zz], [xy, xz, yz]) = (self.diagonal, self.upper);
+        [xx * x, xy * x + yy * y, xz * x + yz * y + zz * z]
     }
 
     /// It is triangular too.

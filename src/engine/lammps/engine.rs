@@ -103,7 +103,15 @@ impl<'a> LammpsEngine<'a> {
                 "compute_modify vus_temperature extra/dof {}",
                 if self.removes_drift() { 3 } else { 0 }
             ),
-            "compute vus_virial all pressure NULL virial".into(),
+            // The forces hold SHAKE's part, and not that which keeps a body rigid. So does this virial.
+            format!(
+                "compute vus_virial all pressure NULL {}",
+                if self.particles.bodies.is_empty() {
+                    "virial"
+                } else {
+                    "pair bond angle dihedral improper kspace"
+                }
+            ),
             "thermo_style custom step pe c_vus_temperature c_vus_virial[1]".into(),
         ]);
         commands

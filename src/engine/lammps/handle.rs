@@ -187,6 +187,12 @@ impl<'a> Lammps<'a> {
         }
     }
 
+    /// The energy of two unit charges at a unit distance, in the deck's dielectric.
+    pub fn coulomb_constant(&self) -> Result<f64> {
+        // SAFETY: LAMMPS documents this as a double.
+        Ok(unsafe { *self.global(c"qqrd2e")?.cast() })
+    }
+
     pub fn timestep(&self) -> Result<f64> {
         // SAFETY: LAMMPS documents this as a double.
         Ok(unsafe { *self.global(c"dt")?.cast() })

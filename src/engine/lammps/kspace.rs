@@ -47,6 +47,30 @@ pub fn pins(printed: &str, pair_style: &[String]) -> Vec<Words> {
     commands
 }
 
+/// What the native engine needs to know of a deck's solver. The errors are those of an atom's force.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Solver {
+    /// The box that the mesh is for.
+    pub cell: Cell,
+    /// As the deck asks.
+    pub wanted_error: f64,
+    /// As LAMMPS expects of the mesh that it has.
+    pub estimated_error: f64,
+}
+
+impl Solver {
+    /// From what it has `printed` as it started, and the deck's `kspace_style` command.
+    pub fn read(printed: &str, kspace_style: &[String], cell: Cell) -> Option<Self> {
+        let [absolute, relative] = ["absolute RMS", "relative"].map(|kind| {
+            let (_, rest) = printed.split_once(&format!("estimated {kind} force accuracy ="))?;
+            number(rest.split_whitespace().next()?)
+        });
+        let (estimated_error, accuracy) = (absolute?, number(kspace_style.get(2)?)?.abs());
+        let wanted_error = estimated_error * accuracy / relative?;
+        wanted_error.is_finite().then_some(Self { cell, wanted_error, estimated_error })
+    }
+}
+
 /// In a triclinic box, LAMMPS's Ewald sum reads memory that it never wrote if it has fewer wave vectors
 /// along z than along y. So it gets as many, which only makes it more accurate.
 pub fn mend_if_triclinic(lammps: &Lammps, force_field: &[Words]) -> Result<()> {

@@ -24,8 +24,8 @@ mod size;
 
 pub use engine::LammpsEngine;
 pub use handle::linked_version;
-pub use output::on_fatal_error;
-pub use pair_table::{is_pair_potential, tabulate};
+pub use output::{blame, on_fatal_error};
+pub use pair_table::{Electrostatics, PairReader, is_pair_potential};
 pub use part::keep_only;
 pub use preparation::{prepare, resume};
 pub use recipe::{Note, Recipe, Verdict};

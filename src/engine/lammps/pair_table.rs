@@ -1,11 +1,12 @@
-//! Has LAMMPS tabulate a deck's pair potential, with `pair_write`.
+//! Asks LAMMPS about a deck's pair potential, and has it tabulated with `pair_write`.
 
 use vus_core::error::Result;
-use vus_md::potentials::{Model, PairCommands, PairSample, PairSource, Tabulated};
+use vus_md::potentials::{Ions, Model, PairCommands, PairSample, PairSource, Tabulated};
 use vus_particles::formats::number;
 use vus_particles::formats::script::base_style;
 use vus_results::settings::SystemSettings;
 
+use super::Words;
 use super::atoms::{Atoms, Integers};
 use super::handle::Lammps;
 use super::output::blame;
@@ -20,10 +21,16 @@ const PAIR_POTENTIALS: &str = "beck born born/gauss buck buck/coul/cut buck/mdf 
     coul/debye gauss gauss/cut harmonic/cut lennard/mdf lj/class2 lj/cubic lj/cut lj/cut/coul/cut lj/cut/coul/debye \
     lj/expand lj/gromacs lj/mdf lj/smooth lj/smooth/linear lj96/cut mie/cut morse morse/smooth/linear nm/cut soft \
     table ufm wf/cut yukawa zbl zero";
+/// The same, beside a long-range solver.
+const IONIC_POTENTIALS: &str = "born/coul/long buck/coul/long coul/long lj/charmm/coul/long lj/class2/coul/long \
+    lj/cut/coul/long lj/expand/coul/long nm/cut/coul/long";
 
 /// Whether `style` can be tabulated.
 pub fn is_pair_potential(style: &str) -> bool {
-    PAIR_POTENTIALS.split_whitespace().any(|own| own == style)
+    [PAIR_POTENTIALS, IONIC_POTENTIALS]
+        .iter()
+        .flat_map(|list| list.split_whitespace())
+        .any(|own| own == style)
 }
 
 struct PairWriter<'a> {
@@ -100,49 +107,104 @@ fn table_starts<'a>(pair: &PairCommands<'a>) -> Result<Vec<(&'a [String], f64)>,
     Ok(starts)
 }
 
-/// For a system whose atom types have these `shares`. The inner error is a reason, to follow "because". `ranks` must
-/// be a single rank.
-pub fn tabulate(
-    ranks: &Ranks,
-    recipe: &Recipe,
-    restart: &[u8],
-    system: &SystemSettings,
-    pair: &PairCommands,
-    shares: &[(u32, f64)],
-) -> Result<Result<Model, String>> {
-    let lammps = recipe::open(ranks, system)?;
-    let mut styles = vec![pair.style];
-    if ["hybrid", "hybrid/overlay"].contains(&pair.style) {
-        styles = pair.arguments.iter().map(|word| base_style(word)).collect();
-        styles.retain(|word| lammps.has_style(c"pair", word).unwrap_or(true));
+/// What a deck with a long-range solver has, in its own units.
+pub struct Electrostatics {
+    /// The energy of two unit charges at a unit distance.
+    pub coulomb: f64,
+    /// Of each atom.
+    pub charges: Vec<f64>,
+    /// The longest of any pair.
+    pub cutoff: f64,
+    /// The words after each `pair_coeff`, as LAMMPS writes them.
+    pub coefficients: Vec<Words>,
+}
+
+/// An instance of the system on a single rank, which is only asked about its pairs.
+pub struct PairReader<'a> {
+    lammps: Lammps<'a>,
+    thermal_energy: f64,
+    has_solver: bool,
+}
+
+impl<'a> PairReader<'a> {
+    pub fn open(
+        ranks: &'a Ranks,
+        recipe: &Recipe,
+        restart: &[u8],
+        system: &SystemSettings,
+    ) -> Result<Self> {
+        let lammps = recipe::open(ranks, system)?;
+        recipe.load(&lammps, restart, system)?;
+        blame(Some(format!("{}: while its pair potential was read", system.deck.display())));
+        lammps.command("comm_modify mode single")?;
+        let thermal_energy = recipe.units.boltzmann * system.temperature;
+        Ok(Self { lammps, thermal_energy, has_solver: recipe.has_long_range() })
     }
-    if let Some(style) = styles.into_iter().find(|style| !is_pair_potential(style)) {
-        let place =
-            if style == pair.style { String::new() } else { format!(" within `{}`", pair.style) };
-        return Ok(Err(format!("the native engine has no `pair_style {style}`{place}")));
+
+    pub fn electrostatics(&self) -> Result<Electrostatics> {
+        let lammps = &self.lammps;
+        ["neighbor 0 bin", "comm_modify cutoff 0"]
+            .into_iter()
+            .try_for_each(|line| lammps.command(line))?;
+        let (cutoff, written) = reach_and_coefficients(lammps, &Scratch::new(lammps.ranks)?)?;
+        let lines = written.lines().filter_map(|line| line.strip_prefix("pair_coeff "));
+        Ok(Electrostatics {
+            coulomb: lammps.coulomb_constant()?,
+            charges: Atoms::read(lammps)?.charges(lammps)?,
+            cutoff,
+            coefficients: lines
+                .map(|line| line.split_whitespace().map(String::from).collect())
+                .collect(),
+        })
     }
-    recipe.load(&lammps, restart, system)?;
-    blame(Some(format!("{}: while its pair potential was tabulated", system.deck.display())));
-    let mut tail = 0.0;
-    if pair.tail {
-        lammps.command("thermo_modify norm no")?;
-        lammps.command("run 0 post no")?;
-        tail = lammps.evaluate("etail*vol/atoms^2")?;
+
+    /// For a system whose atom types have these `shares`. The charges of `ions` are screened in our way, and not in
+    /// LAMMPS's. The inner error is a reason, to follow "because".
+    pub fn tabulate(
+        self,
+        pair: &PairCommands,
+        shares: &[(u32, f64)],
+        ions: Option<&Ions>,
+    ) -> Result<Result<Model, String>> {
+        let (Self { lammps, thermal_energy, has_solver }, mut styles) = (self, vec![pair.style]);
+        if ["hybrid", "hybrid/overlay"].contains(&pair.style) {
+            styles = pair.arguments.iter().map(|word| base_style(word)).collect();
+            styles.retain(|word| lammps.has_style(c"pair", word).unwrap_or(true));
+        }
+        if let Some(style) = styles.into_iter().find(|style| !is_pair_potential(style)) {
+            let place = if style == pair.style {
+                String::new()
+            } else {
+                format!(" within `{}`", pair.style)
+            };
+            return Ok(Err(format!("the native engine has no `pair_style {style}`{place}")));
+        }
+        if has_solver {
+            // Each table would set up the mesh and the error function's table anew, and uses neither.
+            lammps.command("kspace_modify compute no mesh 8 8 8 kmax/ewald 1 1 1")?;
+            lammps.command("pair_modify table 0")?;
+        }
+        let mut tail = 0.0;
+        if pair.tail {
+            lammps.command("thermo_modify norm no")?;
+            lammps.command("run 0 post no")?;
+            tail = lammps.evaluate("etail*vol/atoms^2")?;
+        }
+        let atoms = Atoms::read(&lammps)?;
+        let mut charges = vec![0.0; lammps.setting(c"ntypes") as usize + 1];
+        for (kind, charge) in
+            atoms.integers(&lammps, Integers::Type)?.into_iter().zip(atoms.charges(&lammps)?)
+        {
+            charges[kind as usize] = if ions.is_some() { 0.0 } else { charge };
+        }
+        let scratch = Scratch::new(lammps.ranks)?;
+        let (reach, _) = reach_and_coefficients(&lammps, &scratch)?;
+        let model = table_starts(pair).and_then(|starts| {
+            let writer = PairWriter { lammps, scratch, reach, starts, charges };
+            let table =
+                |source: &dyn PairSource| Tabulated::new(source, shares, thermal_energy, tail);
+            ions.map_or_else(|| table(&writer), |ions| table(&ions.screened(&writer)))
+        });
+        Ok(model.map(Model::Tabulated))
     }
-    let atoms = Atoms::read(&lammps)?;
-    let mut charges = vec![0.0; lammps.setting(c"ntypes") as usize + 1];
-    for (kind, charge) in
-        atoms.integers(&lammps, Integers::Type)?.into_iter().zip(atoms.charges(&lammps)?)
-    {
-        charges[kind as usize] = charge;
-    }
-    lammps.command("comm_modify mode single")?;
-    let scratch = Scratch::new(ranks)?;
-    let (reach, _) = reach_and_coefficients(&lammps, &scratch)?;
-    let model = table_starts(pair).and_then(|starts| {
-        let writer = PairWriter { lammps, scratch, reach, starts, charges };
-        Tabulated::new(&writer, shares, recipe.units.boltzmann * system.temperature, tail)
-    });
-    blame(None);
-    Ok(model.map(Model::Tabulated))
 }

@@ -36,5 +36,6 @@ pub fn keep_only(
     }
     let mut recipe = recipe.clone();
     kspace::fit_to_box(&mut recipe.force_field, &lammps.cell().0, cell);
+    recipe.solver.iter_mut().for_each(|solver| solver.cell = *cell);
     Ok((recipe, restart_bytes(&lammps)?))
 }

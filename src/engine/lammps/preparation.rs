@@ -180,7 +180,8 @@ fn take_over(
     let mut force_field = replayed(&setup);
     blame(Some(format!("{}: its first energy cannot be computed", system.deck.display())));
     lammps.command("run 0 post no")?;
-    let pins = kspace::pins(&lammps.printed()?, setup.words_of("pair_style"));
+    let printed = lammps.printed()?;
+    let pins = kspace::pins(&printed, setup.words_of("pair_style"));
     pins.iter().try_for_each(|words| lammps.words(words))?;
     force_field.extend_from_slice(&pins);
     if !pins.is_empty() {
@@ -214,6 +215,7 @@ fn take_over(
         atom_types,
         has_jumps: false,
         fingerprint: None,
+        solver: kspace::Solver::read(&printed, setup.words_of("kspace_style"), lammps.cell().0),
     };
     Ok((recipe, restart_bytes(lammps)?, setup))
 }

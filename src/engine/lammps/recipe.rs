@@ -16,6 +16,7 @@ use vus_results::settings::SystemSettings;
 
 use super::fixes::{self, Role};
 use super::handle::Lammps;
+use super::kspace::Solver;
 use super::output::blame;
 use super::scratch::{Scratch, Visit};
 
@@ -64,6 +65,8 @@ pub struct Recipe {
     #[serde(default)]
     pub has_jumps: bool,
     pub fingerprint: Option<Fingerprint>,
+    /// Format 1 has none, so its long-range runs stay with LAMMPS.
+    pub solver: Option<Solver>,
 }
 
 const SETTINGS: [&str; 7] = [

@@ -185,3 +185,60 @@ fn a_seed_of_ice_keeps_its_molecules_whole() {
     assert!(folder.column("out", "size")[0] >= 5.0, "{}", folder.series("out"));
     assert!(worst_distance(&folder, "out/final.data") < 1e-3);
 }
+
+#[test]
+fn charges_that_the_native_engine_cannot_serve_go_to_lammps_with_the_reason() {
+    let folder = water();
+    folder.run(&["init", "nacl", "salt"]).expect(0, &[]);
+    let (water, salt) =
+        (folder.read("in.tip4p-ice"), folder.read("salt/in.nacl").replace("index 7", "index 2"));
+    let flexible = water
+        .replace("fix hold", "#")
+        .replace("style zero", "style harmonic")
+        .replace("_coeff 1 0.9", "_coeff 1 450 0.9")
+        .replace("_coeff 1 104", "_coeff 1 55 104");
+    let cases = [
+        (flexible, "timestep = 0.2", "the water is not rigid"),
+        (
+            water.replace("* 2 0.0 0.0", "* 2 0.01 0.4"),
+            "seed = 1",
+            "hydrogens have a Lennard-Jones term",
+        ),
+        (salt.replace("charge -1", "charge -0.9"), "seed = 1", "net charge of 3.2"),
+        (
+            salt + "set atom 1 charge 1.1\nset atom 2 charge 0.9\n",
+            "seed = 1",
+            "differ in their charge",
+        ),
+    ];
+    for (deck, sampling, reason) in cases {
+        folder.write("in.tip4p-ice", deck);
+        let changes = format!(
+            "{SMALL}; order.cutoff = 4.5; order.threshold = 0.99; sampling.steps = 1; sampling.cycles = 1; sampling.timestep = 0.001; sampling.{sampling}"
+        );
+        assert_eq!(
+            folder.attempt(1, &reason[..5], &changes).expect(0, &[reason]).json()["engine"],
+            "lammps"
+        );
+    }
+}
+
+#[test]
+fn a_window_of_water_resumes_exactly_and_changes_its_engine_without_a_jolt() {
+    let folder = water();
+    let start = format!("{SMALL}; system.configuration = 'start.data'");
+    folder.assert_resumes(
+        1,
+        "heavy",
+        &format!("{start}; system.engine = 'native'; sampling.inertia = 4"),
+    );
+    for (engine, cycles) in [("native", 3), ("lammps", 6), ("native", 9)] {
+        let summary = folder.simulate("out", &format!("{start}; system.engine = '{engine}'; sampling.timestep = 0.01; sampling.cycles = {cycles}"));
+        assert_eq!(summary["engine"], engine);
+    }
+    assert!(
+        folder.column("out", "delta_h").iter().all(|delta| delta.abs() < 0.1),
+        "{}",
+        folder.series("out")
+    );
+}

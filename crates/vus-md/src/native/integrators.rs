@@ -1,12 +1,11 @@
-//! Reversible integrators. Each starts with the forces at hand and returns the last totals.
+//! Reversible integrators. Each returns the potential energy at its start and at its end.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use vus_core::error::Result;
 use vus_core::random::Random;
-use vus_particles::simd::Real;
 
-use super::motion::Motion;
+use super::motion::{Motion, Push};
 use crate::potentials::{Totals, Wanted};
 use crate::{Dynamics, Integrator};
 
@@ -30,21 +29,28 @@ fn splitting(stages: u32) -> Vec<(f64, f64)> {
 }
 
 /// Constant energy.
-pub fn hamiltonian<R: Real>(motion: &mut Motion<R>, dynamics: &Dynamics) -> Result<Totals> {
-    let (splitting, dt) = (splitting(dynamics.stages), dynamics.timestep);
-    let mut totals = Totals::default();
-    for step in 0..dynamics.steps as usize {
+pub fn hamiltonian(motion: &mut dyn Motion, dynamics: &Dynamics) -> Result<[f64; 2]> {
+    let (splitting, dt, steps) =
+        (splitting(dynamics.stages), dynamics.timestep, dynamics.steps as usize);
+    let wanted = |step: usize| Wanted {
+        forces: true,
+        energy: step == 0 || step == steps,
+        virial: false,
+        is_proposal: true,
+    };
+    let first = motion.evaluate(wanted(0))?;
+    let mut last = first;
+    for step in 0..steps {
         let (kick, drift) = splitting[step % splitting.len()];
         let joins_two_stages = step > 0 && step % splitting.len() == 0;
-        motion.advance(1.0, if joins_two_stages { 2.0 * kick * dt } else { kick * dt }, drift * dt);
-        totals = motion.evaluate(Wanted {
-            forces: true,
-            energy: step + 1 == dynamics.steps as usize,
-            virial: false,
-        })?;
+        motion.advance(
+            [Push::undamped(if joins_two_stages { 2.0 * kick * dt } else { kick * dt }, drift * dt);
+                2],
+        );
+        last = motion.evaluate(wanted(step + 1))?;
     }
-    motion.advance(1.0, splitting[0].0 * dt, 0.0);
-    Ok(totals)
+    motion.advance([Push::undamped(splitting[0].0 * dt, 0.0); 2]);
+    Ok([first.energy, last.energy])
 }
 
 /// A Nosé-Hoover thermostat and an isotropic barostat (Martyna, Tobias and Klein,
@@ -53,7 +59,7 @@ pub fn hamiltonian<R: Real>(motion: &mut Motion<R>, dynamics: &Dynamics) -> Resu
 struct Baths {
     /// Degrees of freedom times kT.
     equipartition: f64,
-    /// 1 + 3/(degrees of freedom)
+    /// 1 + 3/(degrees of freedom of the translations)
     coupling: f64,
     pressure: f64,
     thermostat_mass: f64,
@@ -61,47 +67,50 @@ struct Baths {
     barostat_mass: f64,
     friction: f64,
     strain_rate: f64,
-    kinetic_energy: f64,
-    /// The factor that the velocities still lack.
-    damping: f64,
+    /// Of the translations, and of the rotations. The barostat acts on the first alone.
+    kinetic_energies: [f64; 2],
+    /// The factors that their velocities still lack.
+    dampings: [f64; 2],
 }
 
 impl Baths {
-    fn damp(&mut self, factor: f64) {
-        self.damping *= factor;
-        self.kinetic_energy *= factor * factor;
+    fn damp(&mut self, part: usize, factor: f64) {
+        self.dampings[part] *= factor;
+        self.kinetic_energies[part] *= factor * factor;
+    }
+
+    fn push_friction(&mut self, time: f64) {
+        let excess = 2.0 * self.kinetic_energies.iter().sum::<f64>() - self.equipartition;
+        self.friction += time * excess / self.thermostat_mass;
     }
 
     fn thermostat(&mut self, time: f64) {
-        self.friction +=
-            0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
-        self.damp((-time * self.friction).exp());
-        self.friction +=
-            0.5 * time * (2.0 * self.kinetic_energy - self.equipartition) / self.thermostat_mass;
+        self.push_friction(0.5 * time);
+        (0..2).for_each(|part| self.damp(part, (-time * self.friction).exp()));
+        self.push_friction(0.5 * time);
     }
 
     fn push_walls(&mut self, time: f64, totals: &Totals, volume: f64) {
         let virial: f64 = totals.virial[..3].iter().sum();
         let force =
-            2.0 * self.coupling * self.kinetic_energy + virial - 3.0 * self.pressure * volume;
+            2.0 * self.coupling * self.kinetic_energies[0] + virial - 3.0 * self.pressure * volume;
         self.strain_rate += time * force / self.barostat_mass;
     }
 
     fn drag(&mut self, time: f64) {
-        self.damp((-time * self.coupling * self.strain_rate).exp());
+        self.damp(0, (-time * self.coupling * self.strain_rate).exp());
     }
 }
 
 /// Constant temperature, and for `npt` constant pressure.
-pub fn extended<R: Real>(
-    motion: &mut Motion<R>,
+pub fn extended(
+    motion: &mut dyn Motion,
     dynamics: &Dynamics,
-    mut totals: Totals,
     random: &mut Random,
-) -> Result<Totals> {
-    let (thermal, freedom, half) =
-        (dynamics.thermal_energy(), 3.0 * motion.count() as f64, 0.5 * dynamics.timestep);
-    let breathes = dynamics.integrator == Integrator::Npt;
+) -> Result<[f64; 2]> {
+    let (thermal, [translations, rotations], half) =
+        (dynamics.thermal_energy(), motion.freedom(), 0.5 * dynamics.timestep);
+    let (freedom, breathes) = (translations + rotations, dynamics.integrator == Integrator::Npt);
     let thermostat_mass = freedom * thermal * dynamics.thermostat_damping.powi(2);
     let barostat_mass = if breathes {
         (freedom + 3.0) * thermal * dynamics.barostat_damping.powi(2)
@@ -111,36 +120,38 @@ pub fn extended<R: Real>(
     let mut draw = |mass: f64| (thermal / mass).sqrt() * random.sample::<f64, _>(StandardNormal);
     let mut baths = Baths {
         equipartition: freedom * thermal,
-        coupling: 1.0 + 3.0 / freedom,
+        coupling: 1.0 + 3.0 / translations,
         pressure: dynamics.energy_density(),
         thermostat_mass,
         barostat_mass,
         friction: draw(thermostat_mass),
         strain_rate: draw(barostat_mass),
-        kinetic_energy: motion.kinetic_energy(),
-        damping: 1.0,
+        kinetic_energies: motion.kinetic_energies(),
+        dampings: [1.0; 2],
     };
+    let wanted = Wanted { virial: breathes, ..Wanted::ALL };
+    let first = motion.evaluate(wanted)?;
+    let mut totals = first;
     for step in 1..=dynamics.steps {
         baths.thermostat(half);
-        baths.push_walls(half, &totals, motion.cell.volume());
+        baths.push_walls(half, &totals, motion.cell().volume());
         baths.drag(half);
         // In units of the edges, a velocity shrinks as the box grows. The drift takes its value at
         // the middle of the step.
         let growth = (half * baths.strain_rate).exp();
-        let shrink = 1.0 / (growth * growth);
-        motion.advance(baths.damping * shrink, half * shrink, 2.0 * half * growth);
-        motion.cell = motion.cell.scaled(growth * growth);
-        totals = motion.evaluate(Wanted {
-            forces: true,
-            energy: step == dynamics.steps,
-            virial: breathes,
-        })?;
-        motion.advance(1.0, half, 0.0);
-        (baths.damping, baths.kinetic_energy) = (1.0, motion.kinetic_energy());
+        let (shrink, [along, about]) = (1.0 / (growth * growth), baths.dampings);
+        motion.advance([
+            Push { damping: along * shrink, kick: half * shrink, drift: 2.0 * half * growth },
+            Push { damping: about, kick: half, drift: 2.0 * half },
+        ]);
+        *motion.cell() = motion.cell().scaled(growth * growth);
+        totals = motion.evaluate(Wanted { energy: step == dynamics.steps, ..wanted })?;
+        motion.advance([Push::undamped(half, 0.0); 2]);
+        (baths.dampings, baths.kinetic_energies) = ([1.0; 2], motion.kinetic_energies());
         baths.drag(half);
-        baths.push_walls(half, &totals, motion.cell.volume());
+        baths.push_walls(half, &totals, motion.cell().volume());
         baths.thermostat(half);
     }
-    motion.advance(baths.damping, 0.0, 0.0);
-    Ok(totals)
+    motion.advance(baths.dampings.map(|damping| Push { damping, kick: 0.0, drift: 0.0 }));
+    Ok([first.energy, totals.energy])
 }

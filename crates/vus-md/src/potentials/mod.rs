@@ -6,12 +6,15 @@ mod bins;
 mod commands;
 mod eam;
 mod field;
+mod ions;
 mod lennard_jones;
 mod mie;
+mod neighborhood;
 mod pairs;
 mod shells;
 mod stillinger_weber;
 mod tabulated;
+mod water;
 
 use vus_particles::geometry::Vector3;
 use vus_particles::simd::*;
@@ -19,11 +22,14 @@ use vus_particles::simd::*;
 use bins::Kinds;
 pub use commands::PairCommands;
 pub use eam::{Eam, EamFile, EamFormat};
-pub use field::ForceField;
+pub(crate) use field::ForceField;
+pub use ions::Ions;
 pub use lennard_jones::LennardJones;
 pub use mie::Mie;
 pub use stillinger_weber::StillingerWeber;
 pub use tabulated::{PairSample, PairSource, Tabulated};
+pub(crate) use water::{Arms, Pose, WaterField, molecules};
+pub use water::{Water, WaterShape};
 
 /// A force field with a vectorised kernel.
 pub(crate) trait Potential {
@@ -83,11 +89,6 @@ macro_rules! models {
 models!(StillingerWeber, LennardJones, Mie, Eam, Tabulated);
 
 impl Model {
-    /// Or else its kernel runs over a flat list of pairs.
-    pub(crate) fn has_shells(&self) -> bool {
-        self.kinds().is_some()
-    }
-
     /// In the deck's unit.
     pub fn cutoff(&self) -> f64 {
         self.reduced_cutoff::<f64>() * self.scales().0
@@ -103,12 +104,15 @@ pub struct Wanted {
     pub energy: bool,
     /// Needs `forces`.
     pub virial: bool,
+    /// Whether the forces only propose a move. They may then follow a rounded form of a step in the energy.
+    pub is_proposal: bool,
 }
 
 impl Wanted {
     /// As for a volume move.
-    pub const ENERGY: Self = Self { forces: false, energy: true, virial: false };
-    pub(crate) const ALL: Self = Self { forces: true, energy: true, virial: true };
+    pub const ENERGY: Self =
+        Self { forces: false, energy: true, virial: false, is_proposal: false };
+    pub(crate) const ALL: Self = Self { forces: true, virial: true, ..Self::ENERGY };
 }
 
 /// Sums over all atoms.
@@ -120,19 +124,41 @@ pub struct Totals {
     pub virial: [f64; 6],
 }
 
+impl Totals {
+    fn scaled(self, factor: f64) -> Self {
+        Self { energy: self.energy * factor, virial: self.virial.map(|sum| sum * factor) }
+    }
+
+    pub(crate) fn add(&mut self, energy: f64, virial: [f64; 6]) {
+        self.energy += energy;
+        self.virial.iter_mut().zip(virial).for_each(|(sum, term)| *sum += term);
+    }
+
+    /// virial += arm ⊗ force
+    #[inline(always)]
+    pub(crate) fn add_lever(&mut self, arm: Vector3, force: Vector3) {
+        for (sum, (a, b)) in self.virial.iter_mut().zip(COMPONENTS) {
+            *sum += arm[a] * force[b];
+        }
+    }
+}
+
+/// Those of a virial.
+const COMPONENTS: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)];
+
 /// Everything about one frame, in the deck's units.
 #[derive(Debug, Clone)]
 pub struct Evaluation {
     /// The energy and the virial.
     pub totals: Totals,
-    /// On each atom.
+    /// On each atom. For rigid water, each molecule's force and then its torque over a bond's length.
     pub forces: Vec<Vector3>,
 }
 
 /// virial −= d ⊗ G
 #[inline(always)]
 fn add_to_virial<V: SimdFloat<S>, S: Simd>(virial: &mut [V; 6], d: [V; 3], gradient: [V; 3]) {
-    for (sum, (a, b)) in virial.iter_mut().zip([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]) {
+    for (sum, (a, b)) in virial.iter_mut().zip(COMPONENTS) {
         *sum = (-d[a]).mul_add(gradient[b], *sum);
     }
 }

@@ -1,5 +1,6 @@
 //! The native engine, against textbook sums and against its own energy.
 
+mod charges;
 mod pairs;
 mod shells;
 mod trajectories;
@@ -21,8 +22,10 @@ fn evaluate(
     frame: &Frame,
     types: &[u32],
 ) -> Evaluation {
-    NativeSystem { model: model.clone(), precision, level }
-        .evaluate(frame, types, precision)
+    let mut atoms = particles(frame.positions.len());
+    atoms.types[..types.len()].copy_from_slice(types);
+    NativeSystem { interactions: model.clone().into(), precision, level }
+        .evaluate(frame, &atoms, precision)
         .unwrap()
 }
 
@@ -33,7 +36,7 @@ fn at_rest(frame: Frame) -> State {
 /// One engine keeps its list as the atoms move and the box shrinks, and must miss no pair. `frame` has this `tilt`.
 fn assert_list_is_kept(model: &Model, mut frame: Frame, types: &[u32], tilt: Vector3, seed: u64) {
     let (precision, level, count) = (Precision::Double, Width::best().1, frame.positions.len());
-    let system = NativeSystem { model: model.clone(), precision, level };
+    let system = NativeSystem { interactions: model.clone().into(), precision, level };
     let atoms = Particles { types: types.into(), ..particles(count) };
     let dynamics = dynamics(Integrator::Nve, 0.001 * model.cutoff(), 1);
     let mut engine = system.engine(&dynamics, &atoms, &frame, Default::default());

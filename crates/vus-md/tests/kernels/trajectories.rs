@@ -65,7 +65,11 @@ fn a_trajectory_retraces_when_reversed() {
         for ((_, level), stages) in
             Width::available().flat_map(|width| [1, 2, 3].map(|stages| (width, stages)))
         {
-            let system = NativeSystem { model: model.clone(), precision: Precision::Double, level };
+            let system = NativeSystem {
+                interactions: model.clone().into(),
+                precision: Precision::Double,
+                level,
+            };
             let dynamics = Dynamics { stages, ..dynamics(Integrator::Nve, timestep, 120) };
             assert!(retrace(&system, &start, &dynamics) < 1e-11);
             assert!(
@@ -82,7 +86,8 @@ fn energy_errors(
     precision: Precision,
     dynamics: &Dynamics,
 ) -> Vec<f64> {
-    let system = NativeSystem { model: model.clone(), precision, level: Width::best().1 };
+    let system =
+        NativeSystem { interactions: model.clone().into(), precision, level: Width::best().1 };
     let (mut engine, mut random) =
         (system.engine(dynamics, &unlike(start), &start.frame, Default::default()), random(2));
     (0..20)
@@ -104,8 +109,11 @@ fn norm(values: impl Iterator<Item = f64>) -> f64 {
 fn the_energy_error_is_of_second_order_and_stages_shrink_it() {
     let [(model, mut start, timestep), _] = systems();
     // Out of equilibrium, the two terms of Verlet's error can cancel by chance.
-    let system =
-        NativeSystem { model: model.clone(), precision: Precision::Double, level: Width::best().1 };
+    let system = NativeSystem {
+        interactions: model.clone().into(),
+        precision: Precision::Double,
+        level: Width::best().1,
+    };
     let mut engine = system.engine(
         &dynamics(Integrator::Nve, timestep, 30),
         &unlike(&start),
@@ -151,7 +159,11 @@ fn the_barostat_gives_an_ideal_gas_its_exact_volume() {
         shift: false,
         tail: false,
     });
-    let system = NativeSystem { model, precision: Precision::Double, level: Width::best().1 };
+    let system = NativeSystem {
+        interactions: model.into(),
+        precision: Precision::Double,
+        level: Width::best().1,
+    };
     let dynamics = Dynamics {
         pressure: Some(0.5),
         thermostat_damping: 1.0,

@@ -145,6 +145,9 @@ pub struct SamplingOverrides {
     /// Likewise.
     pub stages: Option<u32>,
     /// Likewise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inertia: Option<f64>,
+    /// Likewise.
     pub volume_moves: Option<u32>,
     /// Likewise.
     pub warm_up: Option<u64>,
@@ -161,6 +164,7 @@ impl SamplingOverrides {
             thermostat_damping: chosen.thermostat_damping,
             barostat_damping: chosen.barostat_damping,
             stages: Some(chosen.stages),
+            inertia: chosen.inertia,
             volume_moves: Some(chosen.volume_moves),
             warm_up: Some(chosen.warm_up),
         }
@@ -176,6 +180,7 @@ impl SamplingOverrides {
             thermostat_damping: self.thermostat_damping,
             barostat_damping: self.barostat_damping,
             stages: self.stages.unwrap_or(1),
+            inertia: self.inertia,
             volume_moves: self.volume_moves.unwrap_or(1),
             warm_up: self.warm_up.unwrap_or_else(default_warm_up),
         }

@@ -147,6 +147,9 @@ pub struct Sampling {
     /// Steps in one stage of the integrator; 1 is velocity Verlet.
     #[serde(default = "one")]
     pub stages: u32,
+    /// A rigid molecule's mean moment of inertia over its true one; `None` for 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inertia: Option<f64>,
     /// In each cycle of `nve` at a pressure.
     #[serde(default = "one")]
     pub volume_moves: u32,
@@ -263,6 +266,7 @@ impl Settings {
             timestep,
             steps: sampling.steps,
             stages: sampling.stages,
+            inertia: sampling.inertia.unwrap_or(1.0),
             thermostat_damping,
             barostat_damping,
             units,

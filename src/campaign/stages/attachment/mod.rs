@@ -100,7 +100,7 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
     Ok(Plan::Round { jobs: (0..state.walkers).map(job).collect::<Result<_>>()?, progress })
 }
 
-/// The system under `integrator`, with a time step that needs no energy test. It follows from `own`, the
+/// The system under `integrator`, with the true masses and a time step that needs no energy test. It follows from `own`, the
 /// pilot's sampling, so that frames are equally far apart in every box.
 fn with_real_dynamics(
     start: &Start,
@@ -109,7 +109,8 @@ fn with_real_dynamics(
     is_fine: bool,
 ) -> System {
     let mut system = start.system.clone();
-    let shortening = if own.integrator == Integrator::Nve { 2 } else { 1 };
+    let lightening = own.inertia.unwrap_or(1.0).sqrt().ceil() as u32;
+    let shortening = lightening * if own.integrator == Integrator::Nve { 2 } else { 1 };
     let is_bubble = system.settings.order.transition() == Transition::Cavitation;
     let frames = if is_bubble { BUBBLE_FRAMES } else { 1 } * if is_fine { FINE_FRAMES } else { 1 };
     system.set_sampling(Sampling {
@@ -117,6 +118,7 @@ fn with_real_dynamics(
         steps: own.steps.saturating_mul(shortening).div_ceil(frames),
         timestep: own.timestep.map(|timestep| timestep / f64::from(shortening)),
         stages: 1,
+        inertia: None,
         ..own.clone()
     });
     system

@@ -32,7 +32,7 @@ fn pinning_force(temperature: f64) -> Estimate {
     let count = frame.positions.len();
     let crystal = State { frame, images: vec![[0; 3]; count], potential_energy: 0.0 };
     let native = NativeSystem {
-        model: Model::StillingerWeber(mw()),
+        interactions: Model::StillingerWeber(mw()).into(),
         precision: Precision::Mixed,
         level: Width::best().1,
     };

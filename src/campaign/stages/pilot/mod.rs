@@ -199,7 +199,7 @@ fn tune(
             Transition::Condensation => source.seed(&runner, &start.state, capacity(start))?,
             _ => start.state.clone(),
         };
-        tuning::tune(&runner, &state, (&campaign.sampling, None), start.native.is_ok())
+        tuning::tune(&runner, &state, (&campaign.sampling, None), start.abilities())
     })?;
     start.system.set_sampling(sampling);
     Ok(())

@@ -1,11 +1,15 @@
 //! The native engine against LAMMPS, in this process.
 
 use vus_core::testing::{project_file, random};
-use vus_md::potentials::EamFormat;
+use vus_md::Precision;
+use vus_md::native::{AtomForces, Interactions};
+use vus_md::potentials::{EamFormat, Model};
 use vus_md::testing::alloy;
 use vus_particles::formats::write_frame;
 use vus_particles::geometry::Frame;
 use vus_particles::testing::{FCC, diamond, lattice, shaken};
+
+mod electrostatics;
 
 use super::*;
 use crate::config::{Job, read_job};
@@ -47,16 +51,21 @@ fn load(
         )
         .as_bytes(),
     );
-    write(
-        "window.toml",
-        b"system = { deck = 'deck', configuration = 'start.dump', temperature = 1 }\norder = { method = 'averaged-q6', cutoff = 1, threshold = 0.9 }\n\
-          sampling = { integrator = 'nve', steps = 1, cycles = 1 }\noutput = { directory = 'out' }",
+    let system = system_in(world, folder.path(), "temperature = 1");
+    (folder, system)
+}
+
+/// Of the `deck` and the `start.dump` in `folder`, with these further `keys` in `[system]`.
+fn system_in(world: &Ranks, folder: &std::path::Path, keys: &str) -> System {
+    let text = format!(
+        "system = {{ deck = 'deck', configuration = 'start.dump', {keys} }}\norder = {{ method = 'averaged-q6', cutoff = 1, threshold = 0.9 }}\n\
+         sampling = {{ integrator = 'nve', steps = 1, cycles = 1 }}\noutput = {{ directory = 'out' }}"
     );
-    let Ok(Job::Window(settings)) = read_job(&folder.path().join("window.toml")) else {
+    std::fs::write(folder.join("window.toml"), text).unwrap();
+    let Ok(Job::Window(settings)) = read_job(&folder.join("window.toml")) else {
         panic!("no window")
     };
-    let system = System::from_deck(world, &settings).unwrap();
-    (folder, system)
+    System::from_deck(world, &settings).unwrap()
 }
 
 /// On both engines, two trajectories that hand on their velocities end where one twice as long does.
@@ -113,15 +122,19 @@ fn compare(
         (chosen.unwrap_or_else(|reason| panic!("{force_field}: {reason}")), [0.0_f64; 3]);
     for (_, level) in Width::available() {
         let own = NativeSystem { level, ..native.clone() };
-        let found = own.evaluate(&state.frame, &particles.types, Precision::Double).unwrap();
-        let differences = relative_differences(&found, &expected, 0.0, 1.0);
+        let found = own.evaluate(&state.frame, &particles, Precision::Double).unwrap();
+        let differences =
+            comparison::differences(&found, &expected).map(|[miss, size]| miss / size);
         assert!(differences.iter().all(|&own| own < tolerance), "{force_field}: {differences:?}");
         worst = [0, 1, 2].map(|part| worst[part].max(differences[part]));
     }
     if moves {
         assert_velocities_carry_over(&system, world, &native, (&particles, &state));
     }
-    match &mut native.model {
+    let Interactions::Atoms(AtomForces { model, .. }) = &mut native.interactions else {
+        panic!("no atoms")
+    };
+    match model {
         Model::LennardJones(model) => model.epsilon *= 1.000_01,
         Model::StillingerWeber(model) => model.lambda *= 1.000_1,
         Model::Mie(model) => model.epsilon *= 1.000_01,
@@ -295,7 +308,7 @@ fn compare_all(families: &[Family]) {
 
 #[test]
 fn the_native_engine_agrees_with_lammps_and_a_wrong_model_is_caught() {
-    compare_all(&[tables, embedded_atoms, special_kernels]);
+    compare_all(&[tables, embedded_atoms, special_kernels, electrostatics::tight_sums]);
 }
 
 #[test]
