@@ -47,7 +47,7 @@ pub fn read(reader: &str, bytes: &[u8]) {
                     .and_then(|text| script::split(&text));
                 let _ = words.and_then(|words| script::quoted_line(&words));
             }
-            let _ = vus_md::potentials::StillingerWeber::from_entry(&text, "W");
+            let _ = vus_md::potentials::StillingerWeber::from_entry(&text, ["W"; 3]);
             let _ = bias_in(&text, Path::new("input"));
         }
         // With a true checksum, so that the damage reaches the parser.

@@ -8,8 +8,9 @@ use vus_particles::formats::Trajectory;
 use vus_particles::geometry::{Vector3, add_scaled, difference};
 use vus_particles::neighbors::pairs_within;
 use vus_particles::order::{Census, Method, Order, OrderParameter, census};
+use vus_particles::state::Particles;
 use vus_results::report::Nucleus;
-use vus_results::store::{FINAL_STATE, Summary, walker_directories};
+use vus_results::store::{FINAL_STATE, Summary, peek, walker_directories};
 
 /// Of the walkers' last states, the one whose nucleus is nearest to `size`, and its crystals.
 pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>> {
@@ -30,9 +31,13 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
     if criterion.method() == Method::Lammps {
         return Ok(None);
     }
-    let selection = criterion.select(&state.types, false)?;
-    let labels =
-        Order::new(criterion.clone(), selection.clone(), None)?.measure(&state.frame)?.labels;
+    let recipe = path.parent().and_then(peek).map(|checkpoint| checkpoint.header.recipe);
+    let substrate = recipe.and_then(|own| serde_json::from_value(own["substrate"].clone()).ok());
+    let particles = Particles { types: state.types.clone(), substrate, ..Particles::default() };
+    let selection = criterion.select_in(&particles)?;
+    let mut order = Order::new(criterion.clone(), selection.clone(), None)?;
+    order.open = particles.open();
+    let labels = order.measure(&state.frame)?.labels;
     let census = match criterion.transition() {
         Transition::Freezing => {
             census(&state.frame.select(&selection), &labels, criterion.reach())?
@@ -67,7 +72,18 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
         let [at, first] = [atom, members[0]].map(|atom| state.frame.positions[atom]);
         state.frame.cell.nearest_image(difference(at, first))
     };
+    let surface = particles.slab().and_then(|slab| {
+        let (cell, first) = (&state.frame.cell, state.frame.positions[members[0]]);
+        let depths = slab
+            .faces
+            .iter()
+            .filter(|face| face.counts)
+            .map(|face| (face.side, slab.depth(face, cell)(first)));
+        let (side, depth) = depths.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(([0, 1, 2].map(|axis| side * f64::from(axis == slab.normal)), depth))
+    });
     let nucleus = Nucleus {
+        surface,
         positions: positions
             .into_iter()
             .zip(&members)

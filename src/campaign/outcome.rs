@@ -4,22 +4,24 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::Serialize;
-use vus_analysis::{BarrierTop, Fit, Intervals, Kinetics, Material, Rate};
+use vus_analysis::{BarrierTop, Estimate, Fit, Intervals, Kinetics, Material, Rate};
 use vus_core::error::Result;
 use vus_core::files::replace;
 use vus_core::warning::Warning;
 use vus_particles::order::Census;
 use vus_results::records::{AttachmentPaths, Phase};
-use vus_results::report::{self, CampaignReport, Findings, SeedingResult};
+use vus_results::report::{self, CampaignReport, Findings, SeedingResult, SurfaceFindings};
+use vus_results::samples::barriers::bulk_barrier;
 use vus_results::samples::{Survey, campaign_runs, survey};
-use vus_results::settings::{Sampling, Settings};
+use vus_results::settings::{BulkBarrier, Sampling, Settings};
 use vus_results::store::measurements::{PHASES, Phases, read_releases};
-use vus_results::store::state::{CampaignState, PREPARING, REPORT, RESULT, read_fates};
+use vus_results::store::state::{CampaignState, PREPARING, REPORT, RESULT, SOURCE, read_fates};
 use vus_results::store::{self, FORMAT_VERSION, Summary, walker_directories};
 
 use super::stages::STAGES;
 use super::stages::pilot::read_crystal;
 use super::{Ending, nucleus};
+use crate::prepare::Source;
 
 #[derive(Serialize)]
 pub struct Outcome {
@@ -49,6 +51,30 @@ pub struct Outcome {
     /// Why the job ended, and how to go on.
     #[serde(skip)]
     pub advice: String,
+}
+
+fn surface(
+    state: &CampaignState,
+    (survey, summary): (&Survey, &Summary),
+    fit: &Fit,
+) -> Result<Option<SurfaceFindings>> {
+    let (Some(own), system) = (summary.surface, &state.settings.system) else { return Ok(None) };
+    let bulk = match &state.settings.campaign.bulk_barrier {
+        Some(BulkBarrier::Campaign(path)) => {
+            Some(bulk_barrier(path, system.temperature, system.pressure())?)
+        }
+        Some(BulkBarrier::Height(height)) => Some(Estimate::from(*height)),
+        None => None,
+    };
+    let face = match store::read_json(&state.directory().join(SOURCE))? {
+        Source::Cap { face, .. } => Some(face),
+        _ => None,
+    };
+    let barrier = fit
+        .barrier
+        .filter(|_| fit.per_area)
+        .map(|value| Estimate { value, error: fit.barrier_error.unwrap_or(0.0) });
+    Ok(Some(SurfaceFindings::new((own.area, survey.attached.unwrap_or(0.0)), face, barrier, bulk)))
 }
 
 /// Adds its doubts to the fit's. `census` is of a nucleus near the top, if none has been let go there.
@@ -123,6 +149,7 @@ fn findings(
         melting_temperature_error: melting.map(|melting| melting.error),
         material,
         rate,
+        surface: surface(state, (survey, summary), fit)?,
         nucleus_structure: census
             .iter()
             .map(|(kind, &count)| (kind.clone(), count as f64 / counted))

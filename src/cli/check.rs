@@ -54,6 +54,7 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
         |label: &str, value: String| writeln!(text, "{label:<16}{value}").unwrap_or_default();
     line("\nSystem", format!(" {}", check.description));
     line("Engine", check.engine_note.clone());
+    check.substrate.iter().for_each(|phrase| line("Substrate", phrase.clone()));
     for (label, count) in [
         ("Frozen atoms", check.frozen_atoms),
         ("Rigid bodies", check.rigid_bodies),

@@ -12,7 +12,7 @@ const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/exampl
 
 const PAPER: &str = include_str!("../../lammps-inputs/paper.toml");
 
-const EXAMPLES: [(&str, &str); 14] = [
+const EXAMPLES: [(&str, &str); 15] = [
     ("tutorial", "mW water, from its bare deck to a first rate in a quarter of an hour"),
     ("mw", "mW water at 215.1 K: a campaign, and its windows one by one; under an hour of CPU"),
     ("wca", "the WCA fluid at P = 12: a campaign, and its windows one by one"),
@@ -22,6 +22,7 @@ const EXAMPLES: [(&str, &str); 14] = [
     ("nacl", "molten sodium chloride, with an Ewald sum, from its bare deck to a rate"),
     ("silicon", "Stillinger and Weber's silicon, from its bare deck to a rate"),
     ("yukawa", "charged colloids that freeze to bcc, with a tabulated pair potential"),
+    ("surface", "mW water that freezes on a flat wall, to a rate per area"),
     ("hard-spheres", "freezing of hard spheres at βPσ³ = 17, with the Mie 50-49 potential"),
     ("melting", "a superheated crystal of the same hard spheres"),
     ("condensation", "a supersaturated Lennard-Jones vapour; minutes of CPU"),

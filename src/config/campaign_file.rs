@@ -4,12 +4,14 @@ use vus_core::error::Result;
 use vus_core::limits::{self, FEWEST_WALKERS};
 use vus_core::transition::Transition;
 use vus_particles::lattice::{CrystalChoice, Lattice};
-use vus_results::settings::{CampaignSettings, Prepare};
+use vus_particles::order::Rule;
+use vus_results::samples::barriers::bulk_barrier;
+use vus_results::settings::{BulkBarrier, CampaignSettings, Prepare};
 use vus_results::store::measurements::PHASES;
 use vus_results::store::state::is_campaign;
 
 use super::document::Document;
-use super::window_file::{check_common, check_order, resolve_crystal};
+use super::window_file::{check_common, check_order, check_surface, resolve_crystal};
 
 fn check_driving_force(
     file: &Document,
@@ -50,7 +52,7 @@ fn check_driving_force(
         );
     }
     file.require(
-        system.pressure().is_some(),
+        system.pressure().is_some() || options.surface.is_some(),
         own,
         "is required, unless [system] has a `pressure` to integrate at",
     )?;
@@ -101,6 +103,7 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
         ),
         ("system.crystal", "belongs in [campaign]"),
         ("system.crystal_types", "belongs in [campaign]"),
+        ("system.surface", "belongs in [campaign]"),
     ];
     absent.into_iter().try_for_each(|(key, fault)| file.require(!file.has(key), key, fault))?;
     check_order(file)?;
@@ -127,13 +130,16 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
         "is required for cavitation: in a fixed volume, a bubble would relieve the tension",
     )?;
     let has_started = is_campaign(&file.resolve(&settings.output.directory));
+    settings.system.surface.clone_from(&settings.campaign.surface);
     let mut liquid = settings.liquid();
+    check_surface(file, &liquid, "campaign.surface")?;
     check_common(file, &mut liquid, has_started)?;
     (settings.system, settings.output) = (liquid.system, liquid.output);
 
     check_driving_force(file, &settings)?;
     check_options(file, &mut settings, has_started)?;
     count_one_sublattice(file, &mut settings)?;
+    suit_surface(file, &mut settings)?;
     Ok(settings)
 }
 
@@ -150,6 +156,38 @@ fn count_one_sublattice(
         );
         file.require(campaign.delta_mu.is_none(), "campaign.delta_mu", &fault)?;
         order.types = Some(vec![kind]);
+    }
+    Ok(())
+}
+
+/// A particle beside a wall has fewer neighbours, and those in one layer, so its averaged q6 is high in the liquid too. A
+/// count of solid bonds is not misled.
+fn suit_surface(
+    file: &Document,
+    CampaignSettings { system, order, campaign, .. }: &mut CampaignSettings,
+) -> Result<()> {
+    let (key, has_surface) = ("campaign.bulk_barrier", campaign.surface.is_some());
+    file.require(
+        has_surface || campaign.bulk_barrier.is_none(),
+        key,
+        "serves only a campaign with a `surface`",
+    )?;
+    match &mut campaign.bulk_barrier {
+        Some(BulkBarrier::Height(height)) => file.require_positive(*height, key)?,
+        Some(BulkBarrier::Campaign(path)) => {
+            *path = file.resolve(path);
+            let found = bulk_barrier(path, system.temperature, system.pressure());
+            found.map_err(|cause| file.error(key, &format!("cannot serve: {cause}")))?;
+        }
+        None => {}
+    }
+    if let Some(CrystalChoice::Lattice(lattice)) = campaign.crystal
+        && has_surface
+        && !file.has("order.method")
+        && order.lacks_threshold()
+    {
+        order.rule =
+            Rule::SolidBonds { threshold: None, min_bonds: lattice.bonds_beyond_a_layer() };
     }
     Ok(())
 }

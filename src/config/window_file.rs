@@ -8,7 +8,7 @@ use vus_core::transition::Transition;
 use vus_md::Integrator;
 use vus_particles::lattice::{CrystalChoice, Lattice};
 use vus_particles::order::{Criterion, OrderKeys};
-use vus_results::settings::{Prepare, Settings};
+use vus_results::settings::{Prepare, Settings, Surface};
 use vus_results::store::has_checkpoint;
 
 use super::document::Document;
@@ -22,6 +22,7 @@ pub fn read_window(file: &Document) -> Result<Settings> {
     }
     file.require(!settings.order.lacks_threshold(), "order.threshold", "is required")?;
     check_common(file, &mut settings, has_started)?;
+    check_surface(file, &settings, "system.surface")?;
     file.require(
         settings.system.crystal.is_none() || settings.order.transition() == Transition::Freezing,
         "system.crystal",
@@ -69,6 +70,20 @@ pub fn check_order(file: &Document) -> Result<()> {
     }
     let checked = Criterion::try_from(file.parse::<Part>()?.order);
     checked.map(drop).map_err(|fault| file.error(&format!("order.{}", fault.key), &fault.fault))
+}
+
+pub fn check_surface(file: &Document, settings: &Settings, key: &str) -> Result<()> {
+    let Some(Surface { types, fix, face }) = &settings.system.surface else { return Ok(()) };
+    let has_one = types.as_ref().is_some_and(|types| !types.is_empty()) != fix.is_some();
+    file.require(has_one, key, "needs either the substrate's `types` or its `fix`")?;
+    let is_direction =
+        |face: [f64; 3]| face != [0.0; 3] && face.iter().all(|part| part.abs() < 1e3);
+    file.require(
+        face.is_none_or(is_direction),
+        key,
+        "needs a direction for its `face`, such as [1, 1, 1]",
+    )?;
+    file.require(settings.order.transition() == Transition::Freezing, key, "serves only freezing")
 }
 
 pub fn resolve_crystal(

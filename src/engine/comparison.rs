@@ -59,9 +59,9 @@ impl System {
         let (expected, state) = expectation(native, reference, state)?;
         let double = match native.interactions {
             Interactions::Water(_)
-            | Interactions::Atoms(AtomForces { model: Model::Tabulated(_), .. }) => {
-                slack * TABLE_TOLERANCE
-            }
+            | Interactions::Atoms(
+                AtomForces { model: Model::Tabulated(_), .. } | AtomForces { table: Some(_), .. },
+            ) => slack * TABLE_TOLERANCE,
             Interactions::Atoms(_) => TOLERANCE,
         };
         let (thermal, atoms) = (self.dynamics.thermal_energy(), state.images.len() as f64);
@@ -72,6 +72,8 @@ impl System {
         let solver = slack * self.recipe.solver.map_or(0.0, |solver| solver.estimated_error);
         let margins =
             [0, 1, 2].map(|part| SOLVER_ERRORS[part] * solver * [extent, 1.0, extent][part]);
+        // Only a barostat needs the virial.
+        let parts = if self.recipe.substrate.is_some() { 2 } else { 3 };
         for (precision, tolerance) in
             [(Precision::Double, double), (native.precision, MIXED_TOLERANCE)]
         {
@@ -79,7 +81,8 @@ impl System {
                 Ok(found) => found,
                 Err(error) => return Ok(Some(error.to_string())),
             };
-            for (part, [difference, size]) in differences(&found, &expected).into_iter().enumerate()
+            for (part, [difference, size]) in
+                differences(&found, &expected).into_iter().enumerate().take(parts)
             {
                 let (name, size) = (["energy", "forces", "pressure"][part], size.max(floors[part]));
                 log::debug!(

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod electrostatics;
+mod hybrid;
 pub mod lammps;
 mod native;
 #[cfg(test)]
@@ -16,7 +17,7 @@ use vus_particles::geometry::{Cell, Frame};
 use vus_particles::order::Order;
 use vus_particles::simd::Width;
 use vus_particles::state::{Particles, State};
-use vus_results::settings::{EngineChoice, Sampling, Settings};
+use vus_results::settings::{EngineChoice, Pressure, Sampling, Settings};
 use vus_results::store::Checkpoint;
 
 use crate::engine::lammps::{LammpsEngine, Recipe};
@@ -72,8 +73,18 @@ impl System {
 
     fn new(settings: &Settings, recipe: Recipe, restart: Rc<[u8]>) -> Self {
         let mut settings = settings.clone();
-        let dynamics = settings.resolve(recipe.deck_timestep, recipe.units.clone());
+        let dynamics = Self::resolve(&mut settings, &recipe);
         Self { settings, dynamics, recipe, restart }
+    }
+
+    /// No barostat keeps a substrate whole, so volume moves stand in for one. A film needs neither.
+    fn resolve(settings: &mut Settings, recipe: &Recipe) -> Dynamics {
+        let dynamics = settings.resolve(recipe.deck_timestep, recipe.units.clone());
+        let Some(slab) = recipe.slab() else { return dynamics };
+        Dynamics {
+            pressure: dynamics.pressure.filter(|_| !slab.is_film),
+            ..dynamics.at_constant_volume()
+        }
     }
 
     pub fn is_exact(&self) -> bool {
@@ -82,7 +93,7 @@ impl System {
 
     pub fn set_sampling(&mut self, sampling: Sampling) {
         self.settings.sampling = sampling;
-        self.dynamics = self.settings.resolve(self.recipe.deck_timestep, self.recipe.units.clone());
+        self.dynamics = Self::resolve(&mut self.settings, &self.recipe);
     }
 
     pub fn lammps<'a>(&self, ranks: &'a Ranks) -> Result<LammpsEngine<'a>> {
@@ -105,7 +116,12 @@ impl System {
             ids,
             cell,
         )?;
-        Ok(Self::new(&self.settings, recipe, ranks.share_bytes(restart).into()))
+        let mut settings = self.settings.clone();
+        if self.recipe.slab().is_some_and(|slab| slab.is_film) {
+            settings.system.pressure =
+                Some(Pressure::Constant(settings.system.pressure().unwrap_or(0.0)));
+        }
+        Ok(Self::new(&settings, recipe, ranks.share_bytes(restart).into()))
     }
 
     /// `native`, which may be that of another box of this model, with a mesh for this one.
@@ -143,10 +159,12 @@ impl System {
     pub fn order(&self, particles: &Particles) -> Result<Order> {
         let Settings { system, order, .. } = &self.settings;
         let formula = lammps::formula::open(&self.recipe, &self.restart, system, order)?;
-        order
-            .select(&particles.types, particles.has_bonds)
-            .and_then(|selection| Order::new(order.clone(), selection, formula))
-            .map_err(|error| error.at("[order]"))
+        let selected = order
+            .select_in(particles)
+            .and_then(|selection| Order::new(order.clone(), selection, formula));
+        let mut order = selected.map_err(|error| error.at("[order]"))?;
+        order.open = particles.open();
+        Ok(order)
     }
 
     pub fn runner<'a>(
@@ -188,7 +206,7 @@ impl System {
         let Some(level) = system.vectors.map_or(Some(Width::best().1), Width::level) else {
             refuse!("system.vectors names instructions that this CPU lacks");
         };
-        let native = match native::interactions(ranks, self, &reference.particles, &state.frame)? {
+        let native = match native::interactions(ranks, self, reference, &state.frame)? {
             Ok(interactions) => {
                 let native = NativeSystem { interactions, precision: system.precision, level };
                 let verdict = self.disagreement(&native, reference, state, 1.0)?;

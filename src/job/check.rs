@@ -28,6 +28,8 @@ pub struct Check {
     pub lammps_version: i32,
     pub atoms: usize,
     pub frozen_atoms: usize,
+    /// In a phrase, if there is one.
+    pub substrate: Option<String>,
     pub rigid_bodies: usize,
     pub constraints: usize,
     pub particles: usize,
@@ -55,6 +57,21 @@ impl Start {
     fn named_timestep(&self) -> String {
         let dynamics = &self.system.dynamics;
         format!("the time step {} {}", dynamics.timestep, dynamics.units.names().time)
+    }
+
+    fn describe_substrate(&self) -> Option<String> {
+        let (slab, walls) = (self.particles.slab()?, &self.particles.substrate.as_ref()?.walls);
+        let (atoms, walls) =
+            (slab.members.len(), walls.iter().filter(|wall| !wall.fix.is_empty()).count());
+        let liquid = match self.system.dynamics.pressure {
+            _ if slab.is_film => "the liquid is a film, and the box stays as it is",
+            Some(_) => "the gap breathes along that axis",
+            None => "the liquid fills a fixed gap",
+        };
+        Some(format!(
+            "{atoms} atoms and {walls} wall(s) across {}; {liquid}",
+            ['x', 'y', 'z'][slab.normal]
+        ))
     }
 
     /// Refuses a cutoff or a time step in the wrong unit. Returns a lesser doubt.
@@ -129,6 +146,7 @@ pub fn check(world: &Ranks, mut start: Start) -> Result<Check> {
         lammps_version: summary.lammps_version,
         atoms: summary.atoms,
         frozen_atoms: start.particles.frozen.len(),
+        substrate: start.describe_substrate(),
         rigid_bodies: start.particles.bodies.len(),
         constraints: start.particles.constraints.iter().map(Vec::len).sum(),
         particles: summary.particles,

@@ -19,12 +19,12 @@ const SAME_COMPOSITION: f64 = 0.01;
 /// The first molecule that the criterion counts.
 pub fn model_molecule(start: &Start) -> Result<Molecule> {
     let (particles, counted) = (&start.particles, start.order.selection().first());
-    if !particles.frozen.is_empty() {
+    if !particles.frozen.is_empty() && particles.slab().is_none() {
         refuse!(
-            "no seed can be planted in a system with frozen atoms: give a configuration that holds a nucleus"
+            "no seed can be planted in a system with frozen atoms that do not lie flat across the box: give a configuration that holds a nucleus"
         );
     }
-    let mut molecules = particles.molecules().into_iter();
+    let mut molecules = particles.liquid_molecules().into_iter();
     let Some(model) = molecules.find(|atoms| counted.is_some_and(|atom| atoms.contains(atom)))
     else {
         refuse!("[order] counts no atom");
@@ -43,9 +43,11 @@ pub fn build(
     (most, aspect): (usize, f64),
 ) -> Result<Crystal> {
     let (model, liquid, molecules) =
-        (model_molecule(start)?, &start.state, start.particles.molecules());
-    let (volume, most) =
-        (liquid.frame.cell.volume() / molecules.len() as f64, most.min(molecules.len()));
+        (model_molecule(start)?, &start.state, start.particles.liquid_molecules());
+    let (volume, most) = (
+        start.particles.liquid_volume(&liquid.frame) / molecules.len() as f64,
+        most.min(molecules.len()),
+    );
     let mut random = start.runner(team, "crystal", &|| false).random("building");
     let mut build = |most| {
         Crystal::build(
@@ -87,7 +89,7 @@ pub struct BulkSystem {
 impl BulkSystem {
     /// `system` is the liquid's, with the settings at which to run.
     pub fn new(start: &Start, system: &System, team: &Ranks, crystal: &Crystal) -> Result<Self> {
-        let molecules = start.particles.molecules();
+        let molecules = start.particles.liquid_molecules();
         let mut pool = MoleculePool::new(molecules.iter().map(Vec::as_slice), &start.particles);
         let atoms = crystal
             .molecules()

@@ -5,7 +5,7 @@ use vus_core::error::{Result, refuse};
 use vus_core::transition::{Terms, Transition};
 use vus_results::settings::{Prepare, Settings};
 
-use super::{Start, crystal};
+use super::{Start, crystal, face};
 use crate::mpi::Ranks;
 use crate::prepare::{self, Source};
 
@@ -48,8 +48,19 @@ impl Start {
         }
         if let (Some(choice), Some(bias)) = (settings.system.crystal_spec(), settings.bias) {
             start.move_to(world, |start, team| {
-                let source =
-                    Source::Crystal(crystal::relaxed(start, team, choice, is_interrupted)?);
+                let crystal = crystal::relaxed(start, team, choice, is_interrupted)?;
+                let source = Source::of_crystal(
+                    crystal,
+                    settings.system.surface.as_ref(),
+                    face::candidates(choice.choice)[0],
+                );
+                let source = face::preferred(
+                    start,
+                    team,
+                    (source, choice.choice),
+                    bias.target,
+                    is_interrupted,
+                )?;
                 let runner =
                     start.runner(team, &format!("seed of {}", bias.target), is_interrupted);
                 prepare::approach(&runner, source.seed(&runner, &start.state, bias.target)?, bias)

@@ -2,6 +2,7 @@
 
 mod check;
 pub mod crystal;
+pub mod face;
 pub mod fluid;
 mod fresh;
 mod guard;

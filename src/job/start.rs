@@ -10,7 +10,9 @@ use vus_particles::order::{Criterion, Order, OrderParameter};
 use vus_particles::state::{Particles, State};
 use vus_results::records::MoveCounts;
 use vus_results::settings::{EngineChoice, Settings};
-use vus_results::store::{Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, Summary};
+use vus_results::store::{
+    Checkpoint, FORMAT_VERSION, Header, Lengths, Progress, Summary, SurfaceSummary,
+};
 
 use crate::engine::System;
 use crate::mpi::{Ranks, Team};
@@ -46,12 +48,10 @@ impl Start {
         let particles = reference.particles.clone();
         let state = checkpoint
             .map_or_else(|| reference.first_state(), |checkpoint| Ok(checkpoint.state.clone()))?;
-        let selection = settings
-            .order
-            .select(&particles.types, particles.has_bonds)
-            .map_err(|error| error.at("[order]"))?;
+        let selection =
+            settings.order.select_in(&particles).map_err(|error| error.at("[order]"))?;
         // Until a campaign has chosen the cutoff, it is about a first shell.
-        let spacing = (state.frame.cell.volume() / selection.len() as f64).cbrt();
+        let spacing = (particles.liquid_volume(&state.frame) / selection.len() as f64).cbrt();
         system.settings.order.cutoff.get_or_insert(1.3 * spacing);
         let native = system.choose(world, &mut reference, &state)?;
         let (lammps_version, survives_blow_ups) =
@@ -219,11 +219,25 @@ impl Start {
             lengths: Lengths::default(),
             counts: Default::default(),
             touching_cycles: 0,
+            attached_cycles: 0,
             core_seconds: 0.0,
             cycle_seconds: 0.0,
         };
         let header = saved.unwrap_or_else(fresh);
         Ok(Header { settings, recipe, lammps_version: self.lammps_version, ..header })
+    }
+
+    fn surface(&self) -> Option<SurfaceSummary> {
+        let slab =
+            self.particles.slab().filter(|_| self.system.settings.system.surface.is_some())?;
+        let (frame, molecules) = (&self.state.frame, self.particles.liquid_molecules());
+        let heads = Vec::from_iter(molecules.iter().map(|atoms| frame.positions[atoms[0]]));
+        Some(SurfaceSummary {
+            area: slab.area(&frame.cell) * slab.wetted(&frame.cell, &heads).len().max(1) as f64,
+            liquid_density: self.order.selection().len() as f64
+                / self.particles.liquid_volume(frame),
+            attached_cycles: 0,
+        })
     }
 
     /// The summary's fixed part. The window fills in the rest.
@@ -245,6 +259,7 @@ impl Start {
             walkers: if self.native.is_ok() { ranks } else { 1 },
             atoms: self.particles.ids.len(),
             particles: self.order.selection().len(),
+            surface: self.surface(),
             core_hours: 0.0,
             model_digest: self.system.recipe.model_digest(),
             fingerprint: self.system.recipe.fingerprint.clone(),

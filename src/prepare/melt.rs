@@ -31,8 +31,11 @@ fn heated(base: &Dynamics, factor: f64, holds_volume: bool) -> Dynamics {
 /// The melting point is unknown, so this heats in stages until most particles have left their
 /// sites. It then cools to the state point.
 pub fn melt(runner: &ChainRunner, mut state: State) -> Result<State> {
-    let (atoms, base) = (runner.particles.ids.len(), &runner.dynamics);
-    let spacing_squared = (state.frame.cell.volume() / atoms as f64).powf(2.0 / 3.0);
+    let (particles, base) = (runner.particles, &runner.dynamics);
+    let mut atoms = particles.liquid_molecules().concat();
+    let spacing_squared =
+        (particles.liquid_volume(&state.frame) / atoms.len() as f64).powf(2.0 / 3.0);
+    atoms.retain(|atom| particles.frozen.binary_search(atom).is_err());
     // Fresh velocities stop a particle's flight, so shorter trajectories would hide a liquid.
     let steps = ((runner.flight_time(&state) / base.timestep) as u32)
         .clamp(STEPS, MOST_STEPS)
@@ -42,9 +45,9 @@ pub fn melt(runner: &ChainRunner, mut state: State) -> Result<State> {
         let before = state.clone();
         state = runner.relax(&format!("heating {heating}"), &hot, state, CYCLES)?.state;
         let moves =
-            (0..atoms).map(|atom| difference(state.unwrapped(atom), before.unwrapped(atom)));
+            atoms.iter().map(|&atom| difference(state.unwrapped(atom), before.unwrapped(atom)));
         let moved = moves.filter(|&step| dot(step, step) > spacing_squared).count();
-        if runner.team.decide(2 * moved > atoms - runner.particles.frozen.len()) {
+        if runner.team.decide(2 * moved > atoms.len()) {
             log::debug!("melted at {:.4} {}", hot.temperature, base.units.names().temperature);
             state = runner.relax("melting", &hot, state, CYCLES)?.state;
             // The pressure is released only on the way down, where the liquid cannot boil.

@@ -1,5 +1,6 @@
 //! Makes first states: it melts and relaxes bulk phases, and plants seeds in them.
 
+mod cap;
 mod melt;
 mod plant;
 mod seed;

@@ -1,13 +1,12 @@
-//! Puts a sphere of crystal into a liquid.
+//! Puts a piece of crystal into a liquid.
 //!
-//! The molecules nearest to the middle of the box are moved onto the crystal's sites. None is added
+//! The molecules nearest to its place are moved onto the crystal's sites. None is added
 //! or removed, so the deck's types, charges and bonds all stay.
 
 use std::collections::BTreeMap;
 
 use vus_core::error::{Result, refuse};
-use vus_particles::geometry::{Vector3, add_scaled, centroid, difference, dot};
-use vus_particles::lattice::Crystal;
+use vus_particles::geometry::{Frame, Vector3, add_scaled, centroid, difference, dot};
 use vus_particles::neighbors::pairs_within;
 use vus_particles::state::{Particles, State};
 
@@ -54,16 +53,36 @@ pub struct Planted {
     pub is_seed: Vec<bool>,
 }
 
-/// Moves `count` molecules onto the sites around `center`, a point of the crystal.
+/// Each molecule's atom types, and its atoms as seen from a seed's middle.
+pub type Sites<'a> = Vec<(&'a [u32], Vec<Vector3>)>;
+
+/// That of the box, or beside a substrate, the place with half of the liquid below it.
+pub fn middle(liquid: &State, particles: &Particles) -> Vector3 {
+    let mut middle = liquid.frame.cell.position([0.5; 3]);
+    if let Some((slab, face)) = particles.slab().and_then(|slab| Some((slab, slab.faces.first()?)))
+    {
+        let (cell, molecules) = (&liquid.frame.cell, particles.liquid_molecules());
+        let mut depths = Vec::from_iter(
+            molecules
+                .iter()
+                .map(|atoms| liquid.frame.positions[atoms[0]])
+                .map(slab.depth(face, cell)),
+        );
+        depths.sort_by(f64::total_cmp);
+        middle[slab.normal] = slab.height(face.at, cell) + face.side * depths[depths.len() / 2];
+    }
+    middle
+}
+
+/// Moves molecules onto the `sites` around `middle`.
 pub fn plant(
     liquid: &State,
     particles: &Particles,
-    crystal: &Crystal,
-    center: Vector3,
-    count: usize,
+    sites: Sites,
+    middle: Vector3,
 ) -> Result<Planted> {
-    let (cell, molecules) = (liquid.frame.cell, particles.molecules());
-    let middle = cell.position([0.5; 3]);
+    let (molecules, cell) = (particles.liquid_molecules(), &liquid.frame.cell);
+    let cell = cell.padded(particles.open(), cell.widths().iter().sum());
     let mut by_distance: Vec<(f64, &[usize])> = (molecules.iter())
         .map(|molecule| {
             let at = centroid(molecule.iter().map(|&atom| liquid.unwrapped(atom)));
@@ -75,7 +94,7 @@ pub fn plant(
     let mut pool =
         MoleculePool::new(by_distance.into_iter().map(|(_, molecule)| molecule), particles);
     let mut planted = Planted { state: liquid.clone(), is_seed: vec![false; particles.ids.len()] };
-    for (types, offsets) in crystal.nearest(center, count, |at| dot(at, at)) {
+    for (types, offsets) in sites {
         for (&atom, offset) in pool.take(types)?.iter().zip(offsets) {
             planted.state.frame.positions[atom] = add_scaled(middle, 1.0, offset);
             (planted.state.images[atom], planted.is_seed[atom]) = ([0; 3], true);
@@ -93,6 +112,18 @@ fn owners(particles: &Particles) -> (Vec<usize>, usize) {
     (owner, molecules.len())
 }
 
+/// How far the liquid's atoms reach along each open axis. None is pushed beyond that, into a wall.
+fn limits((liquid, particles): (&State, &Particles)) -> [[f64; 2]; 3] {
+    let atoms = particles.liquid_molecules().concat();
+    [0, 1, 2].map(|axis| {
+        let heights = atoms.iter().map(|&atom| liquid.frame.positions[atom][axis]);
+        let ends = heights.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], at| {
+            [low.min(at), high.max(at)]
+        });
+        if particles.open()[axis] { ends } else { [f64::NEG_INFINITY, f64::INFINITY] }
+    })
+}
+
 impl Planted {
     /// Pushes the liquid's molecules apart, whole, until no two atoms are much closer than they
     /// come in `liquid`, which may have another box. It needs no forces, which would be enormous.
@@ -102,12 +133,15 @@ impl Planted {
         liquid: (&State, &Particles),
     ) -> Result<()> {
         let (owner, count) = owners(particles);
-        let (liquid_owner, molecules) = owners(liquid.1);
-        let range = CONTACT_RANGE * (liquid.0.frame.cell.volume() / molecules as f64).cbrt();
+        let (liquid_owner, molecules) = (owners(liquid.1).0, liquid.1.liquid_molecules().len());
+        let range =
+            CONTACT_RANGE * (liquid.1.liquid_volume(&liquid.0.frame) / molecules as f64).cbrt();
+        let limits = limits(liquid);
         let kind =
             |types: &[u32], i: usize, j: usize| (types[i].min(types[j]), types[i].max(types[j]));
         let contacts = |state: &State, owner: &[usize]| -> Result<Vec<_>> {
-            let pairs = pairs_within(&state.frame, range)?
+            let cell = state.frame.cell.padded(particles.open(), range);
+            let pairs = pairs_within(&Frame { cell, ..state.frame.clone() }, range)?
                 .into_iter()
                 .filter(|&(i, j, _)| owner[i] != owner[j]);
             Ok(pairs.map(|(i, j, along)| (i, j, along, dot(along, along).sqrt())).collect())
@@ -125,7 +159,8 @@ impl Planted {
 
         // A molecule that is caught in a pocket of the seed gets out only if the seed gives way.
         for (gives_way, nearest) in [(false, 1.0), (true, CAUGHT)] {
-            let is_free = |atom: usize| gives_way || !self.is_seed[atom];
+            let is_free =
+                |atom: usize| (gives_way || !self.is_seed[atom]) && !particles.is_in_slab(atom);
             for _ in 0..MOST_SWEEPS {
                 let (mut pushes, mut worst) = (vec![[0.0; 3]; count], 0.0_f64);
                 for (i, j, along, distance) in contacts(&self.state, &owner)? {
@@ -135,6 +170,12 @@ impl Planted {
                         let push = 0.5 * overlap / distance.max(1e-9 * range);
                         pushes[owner[i]] = add_scaled(pushes[owner[i]], -push, along);
                         pushes[owner[j]] = add_scaled(pushes[owner[j]], push, along);
+                    }
+                }
+                for (at, &owner) in self.state.frame.positions.iter().zip(&owner) {
+                    for (axis, &[low, high]) in limits.iter().enumerate() {
+                        pushes[owner][axis] =
+                            pushes[owner][axis].min(high - at[axis]).max(low - at[axis]);
                     }
                 }
                 if worst < 0.005 {

@@ -6,10 +6,13 @@ use vus_analysis::bias::Bias;
 use vus_core::error::{Result, refuse};
 use vus_core::transition::Transition;
 use vus_md::Dynamics;
+use vus_particles::geometry::{Vector3, dot};
 use vus_particles::lattice::Crystal;
 use vus_particles::order::OrderParameter;
 use vus_particles::state::{Particles, State};
+use vus_results::settings::Surface;
 
+use super::cap::Cap;
 use super::plant::{self, Planted};
 use super::void;
 use crate::sampler::{Chain, ChainRunner, Sampler};
@@ -35,6 +38,8 @@ const DISSOLVED: f64 = 8.0;
 pub enum Source {
     /// A block of the new phase, relaxed at the state point.
     Crystal(Crystal),
+    /// The same, to be laid on a surface with this `face`, which is a normal in its own axes.
+    Cap { crystal: Crystal, face: Vector3 },
     /// Bubbles are carved out of the liquid.
     Void,
     /// The user's nucleus in its liquid. A bias takes it to other sizes.
@@ -42,20 +47,26 @@ pub enum Source {
 }
 
 impl Source {
+    /// Of this `crystal`: caps on the `surface` if there is one, and otherwise spheres. `face` serves unless that names one.
+    pub fn of_crystal(crystal: Crystal, surface: Option<&Surface>, face: Vector3) -> Self {
+        match surface {
+            Some(surface) => Self::Cap { crystal, face: surface.face.unwrap_or(face) },
+            None => Self::Crystal(crystal),
+        }
+    }
+
     /// A state with a nucleus, of about `size` unless it is the user's.
     pub fn seed(&self, runner: &ChainRunner, liquid: &State, size: f64) -> Result<State> {
-        let crystal = match self {
-            Self::Nucleus(state) => return Ok(state.clone()),
-            Self::Crystal(crystal) => Some(crystal),
-            Self::Void => None,
-        };
+        if let Self::Nucleus(state) = self {
+            return Ok(state.clone());
+        }
         let is_crystal = runner.criterion.transition() == Transition::Freezing;
         let (mut radius, mut seed) =
             (size.cbrt() + if is_crystal { USUAL_LOSS } else { 0.0 }, None);
         // A seed gains or loses a layer when it is let go, so the next try allows for that. No bias
         // can mend it: a nucleus that is too large only hides behind the size's noise.
         for _ in 0..MOST_PLANTINGS {
-            let Some(planted) = sphere_of_size(runner, liquid, crystal, radius.powi(3))? else {
+            let Some(planted) = sphere_of_size(runner, liquid, self, radius.powi(3))? else {
                 // A box that has no room for the allowance may still hold the size itself.
                 if seed.is_some() || radius <= size.cbrt() {
                     break;
@@ -106,19 +117,29 @@ fn let_go(runner: &ChainRunner, healed: State) -> Result<(State, f64)> {
 fn sphere_of_size(
     runner: &ChainRunner,
     liquid: &State,
-    crystal: Option<&Crystal>,
+    source: &Source,
     size: f64,
 ) -> Result<Option<Planted>> {
     let (mut random, mut order) = (runner.random("planting"), (runner.orders)()?);
     let center = [(); 3].map(|()| random.random());
-    let (molecules, mut count) = (runner.particles.molecules().len(), size.max(4.0) as usize);
+    let (particles, mut count) = (runner.particles, size.max(4.0) as usize);
+    let cap = match source {
+        Source::Cap { crystal, face } => {
+            Some(Cap::fit((liquid, particles), (crystal, *face), &mut random)?)
+        }
+        _ => None,
+    };
+    let (molecules, middle) =
+        (particles.liquid_molecules().len(), plant::middle(liquid, particles));
     while 2 * count <= molecules {
-        let planted = match crystal {
-            Some(crystal) => {
-                let center = crystal.frame.cell.position(center);
-                Some(plant::plant(liquid, runner.particles, crystal, center, count)?)
+        let planted = match (source, &cap) {
+            (_, Some(cap)) => Some(plant::plant(liquid, particles, cap.sites(count), cap.base)?),
+            (Source::Crystal(crystal), _) => {
+                let sites =
+                    crystal.nearest(crystal.frame.cell.position(center), count, |at| dot(at, at));
+                Some(plant::plant(liquid, particles, sites, middle)?)
             }
-            None => {
+            _ => {
                 let volume = count as f64 * runner.criterion.unit_volume().unwrap_or(1.0);
                 void::carve(liquid, runner.particles, volume)
             }

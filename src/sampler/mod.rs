@@ -4,7 +4,8 @@
 //!
 //! - ΔH for an `nve` trajectory, which makes the chain exact at any time step: the paper's Eqs. (9) and (10);
 //! - zero for an `npt` or `nvt` trajectory, the paper's approximate scheme of its Eq. (13);
-//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V;
+//! - ΔU + PΔV − (N + 1) Δln V for a step in ln V. Beside a substrate, the V of that logarithm is its gaps', and N counts what
+//!   is in them;
 //! - ΔU for a step in the box's shape, which keeps its volume.
 
 mod health;
@@ -125,7 +126,12 @@ impl Sampler<'_> {
         };
         *velocities = self.engine.velocities()?;
         (chain.clusters, chain.state) = (self.measure(&trial.state)?, trial.state);
-        Ok(())
+        self.move_volume(chain, &mut random)
+    }
+
+    fn move_volume(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
+        let moves = if self.dynamics.moves_volume() { self.volume_moves } else { 0 };
+        (0..moves).try_for_each(|_| self.volume_move(chain, random))
     }
 
     /// `tests_energy` is `None` if the trajectory is not to be run.
@@ -142,12 +148,10 @@ impl Sampler<'_> {
             trial_temperature: f64::INFINITY,
         });
         chain.moves.accepted += u64::from(outcome.accepted);
-        if self.dynamics.integrator == Integrator::Nve && self.dynamics.pressure.is_some() {
-            for _ in 0..self.volume_moves {
-                self.volume_move(chain, &mut random)?;
-            }
-        }
-        if self.breathing == Breathing::EachAxis && self.dynamics.pressure.is_some() {
+        self.move_volume(chain, &mut random)?;
+        let has_free_axes =
+            self.breathing == Breathing::EachAxis && self.particles.slab().is_none();
+        if has_free_axes && self.dynamics.pressure.is_some() {
             for _ in 0..2 * self.volume_moves {
                 self.shape_move(chain, &mut random)?;
             }
@@ -177,12 +181,17 @@ impl Sampler<'_> {
 
     fn volume_move(&mut self, chain: &mut Chain, random: &mut Random) -> Result<()> {
         let log_ratio = chain.moves.volume_step * random.random_range(-1.0..1.0);
-        let is_along_x = self.breathing == Breathing::AlongX;
+        let (slab, is_along_x) = (self.particles.slab(), self.breathing == Breathing::AlongX);
         // Ranks on different hardware may round `exp` differently, and must have one box.
-        let factor = self.team.agree((log_ratio / if is_along_x { 1.0 } else { 3.0 }).exp());
+        let factor = self
+            .team
+            .agree((log_ratio / if is_along_x || slab.is_some() { 1.0 } else { 3.0 }).exp());
         let factors = if is_along_x { [factor, 1.0, 1.0] } else { [factor; 3] };
-        let trial = chain.state.stretched(factors, self.particles);
-        let entropy = (self.particles.independent() + 1) as f64 * log_ratio;
+        let (trial, scaled) = match slab {
+            Some(slab) => chain.state.widened(factor, slab, self.particles),
+            None => (chain.state.stretched(factors, self.particles), self.particles.independent()),
+        };
+        let entropy = (scaled + 1) as f64 * log_ratio;
         let accepted = self.try_box(chain, trial, entropy, random)?;
         let moves = &mut chain.moves;
         moves.volume_moves += 1;

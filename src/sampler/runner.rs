@@ -61,14 +61,16 @@ impl ChainRunner<'_> {
 
     /// The atoms that the criterion counts.
     pub fn selection(&self) -> Result<Vec<usize>> {
-        self.criterion.select(&self.particles.types, self.particles.has_bonds)
+        self.criterion.select_in(self.particles)
     }
 
     /// The time in which a free molecule flies one spacing along an axis.
     pub fn flight_time(&self, state: &State) -> f64 {
-        let molecules = self.particles.molecules().len() as f64;
-        let mass = self.particles.masses.iter().sum::<f64>() / molecules;
-        (state.frame.cell.volume() / molecules).cbrt() / self.dynamics.thermal_speed(mass)
+        let molecules = self.particles.liquid_molecules();
+        let mass: f64 = molecules.iter().flatten().map(|&atom| self.particles.masses[atom]).sum();
+        let [volume, mass] = [self.particles.liquid_volume(&state.frame), mass]
+            .map(|all| all / molecules.len() as f64);
+        volume.cbrt() / self.dynamics.thermal_speed(mass)
     }
 
     fn streams(&self, job: &str) -> Streams {

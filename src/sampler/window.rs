@@ -7,6 +7,7 @@ use vus_core::error::{Error, Result};
 use vus_core::warning::Warning;
 use vus_md::Integrator;
 use vus_particles::formats::write_frame;
+use vus_particles::substrate::Contact;
 use vus_results::records::MoveCounts;
 use vus_results::settings::ENDLESS;
 use vus_results::store::{Checkpoint, Header, Progress, Recorder, Row, Store, Summary};
@@ -149,6 +150,12 @@ impl Window<'_> {
 
     fn record(&mut self, recorder: &mut Recorder, outcome: &Outcome) -> Result<()> {
         let Chain { state, clusters, moves } = &self.chain;
+        let contact =
+            self.sampler.particles.slab().filter(|_| self.summary.surface.is_some()).map(|slab| {
+                slab.contact(&state.frame.cell, &clusters.nucleus(&state.frame, self.selection))
+            });
+        let Contact { is_attached, bridges } = contact.unwrap_or_default();
+        let touches_image = clusters.touches_image || bridges;
         recorder.row(&Row {
             cycle: moves.cycles,
             time: moves.cycles as f64 * self.sampler.dynamics.duration(),
@@ -158,10 +165,11 @@ impl Window<'_> {
             delta_h: outcome.delta_h,
             potential_energy: state.potential_energy,
             volume: state.frame.cell.volume(),
-            touches_image: clusters.touches_image,
+            touches_image,
             trial_temperature: outcome.trial_temperature,
         })?;
-        self.header.touching_cycles += u64::from(clusters.touches_image);
+        self.header.touching_cycles += u64::from(touches_image);
+        self.header.attached_cycles += u64::from(is_attached);
         if self.sampler.bias.is_none() {
             let counts = clusters.counts();
             recorder.counts(moves.cycles, &counts)?;
@@ -212,7 +220,7 @@ impl Window<'_> {
             store.write_counts(&self.header.counts)?;
         }
         let (moves, dynamics) = (&self.chain.moves, self.sampler.dynamics);
-        let moves_volume = dynamics.integrator == Integrator::Nve && dynamics.pressure.is_some();
+        let moves_volume = dynamics.moves_volume();
         self.summary = Summary {
             state: match next {
                 Next::Cycle | Next::Checkpoint => Progress::Running,
@@ -229,6 +237,10 @@ impl Window<'_> {
             core_hours: self.header.core_seconds / 3600.0,
             ..self.summary.clone()
         };
+        self.summary
+            .surface
+            .iter_mut()
+            .for_each(|own| own.attached_cycles = self.header.attached_cycles);
         let (count, cycles) = (self.header.touching_cycles, moves.cycles);
         let touching =
             (count > 0).then_some(Warning::TouchesImage { count, cycles, is_rare: false });

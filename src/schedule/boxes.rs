@@ -33,7 +33,9 @@ pub struct Boxes {
 impl Boxes {
     pub fn new(settings: &CampaignSettings, pilot: &Pilot) -> Self {
         let options = &settings.campaign;
-        let may_grow = settings.system.replicate.is_none() && options.seed_configuration.is_none();
+        let may_grow = settings.system.replicate.is_none()
+            && options.seed_configuration.is_none()
+            && options.surface.is_none();
         let grown = (MOST_GROWTH * pilot.capacity).max(options.critical_size_guess.unwrap_or(0.0));
         Self {
             deck: pilot.atoms,

@@ -44,6 +44,8 @@ pub struct Fit {
     pub critical_size: f64,
     /// Its 95% interval.
     pub critical_size_interval: Option<[f64; 2]>,
+    /// Whether the barrier is per site of a surface, and a rate per area.
+    pub per_area: bool,
     /// n_c Δμ/2
     pub cnt_barrier: f64,
     /// Z = √(|G″|/2π) at the top.
@@ -254,7 +256,7 @@ impl Runs<'_> {
         driving: Estimate,
         intervals: Intervals,
         mut warnings: Warnings,
-        terms: Terms,
+        &Data { terms, sites_share, .. }: &Data,
     ) -> Result<Fit> {
         let Raising { top, g0, size, is_bridged, spans_top, parts } = self.raise(&mut warnings)?;
         let Self {
@@ -294,6 +296,7 @@ impl Runs<'_> {
             critical_size_interval: has_interval.then_some(critical_size_range),
             critical_size_range,
             spans_top,
+            per_area: sites_share.is_some(),
             cnt_barrier: classical_barrier(critical_size, driving.value),
             zeldovich: shape.zeldovich(top.root),
             g0: barrier.map(|_| g0),
@@ -330,7 +333,8 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
     let (mut warnings, parent) = (data.warnings.clone(), data.terms.parent);
     let fitted = &fit_shape(data, driving.value, as_in_paper, &mut warnings)?;
     let critical_size = top_above(1.0, &fitted.shape, parent)?.root.powi(3);
-    let counted = |counts| glue(counts, critical_size, data.terms, &mut warnings);
+    let sites_share = data.sites_share.unwrap_or(1.0);
+    let counted = |counts| glue(counts, (critical_size, sites_share), data.terms, &mut warnings);
     let glue = data.parent.as_ref().map(counted).transpose()?;
     checks::check_placement(&fitted.windows, critical_size, &mut warnings);
     warnings.push_if(glue.is_none(), Warning::NoParent { parent });
@@ -341,8 +345,11 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
         data.unbiased.as_ref().filter(|_| is_metastable && !as_in_paper).map(Window::whole);
     let (glue, unbiased) = (glue.as_ref(), unbiased.as_ref());
     let profile = unbiased.and_then(|unbiased| {
-        ModelFree::new([unbiased].into_iter().chain(&fitted.windows).chain(fillers).collect())
+        ModelFree::new(
+            [unbiased].into_iter().chain(&fitted.windows).chain(fillers).collect(),
+            sites_share,
+        )
     });
     Runs { fitted, fillers, unbiased, profile, glue, critical_size, parent }
-        .conclude(driving, intervals, warnings, data.terms)
+        .conclude(driving, intervals, warnings, data)
 }

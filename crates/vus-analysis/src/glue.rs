@@ -124,9 +124,10 @@ fn select(series: impl Iterator<Item = Vec<f64>>, usable: &[Vec<bool>]) -> Vec<V
         .collect()
 }
 
+/// `sites_share` is the number of places for a nucleus, for each particle.
 pub fn glue(
     data: &ParentData,
-    critical_size: f64,
+    (critical_size, sites_share): (f64, f64),
     terms: Terms,
     warnings: &mut Warnings,
 ) -> Result<Glue> {
@@ -161,7 +162,7 @@ pub fn glue(
     let points: Vec<[f64; 2]> = totals
         .iter()
         .filter(|(size, _)| **size > 0 && !is_frozen(**size))
-        .map(|(&size, count)| [size.into(), -(count / particles).ln()])
+        .map(|(&size, count)| [size.into(), -(count / (sites_share * particles)).ln()])
         .collect();
     let Some(&[size, free_energy]) = points
         .iter()

@@ -48,7 +48,7 @@ pub struct Anchor {
 
 impl<'a> ModelFree<'a> {
     /// The first of `runs` is the parent phase. `None` if no other is joined to it.
-    pub fn new(runs: Vec<&'a Window<'a>>) -> Option<Self> {
+    pub fn new(runs: Vec<&'a Window<'a>>, sites_share: f64) -> Option<Self> {
         let particles = runs[0].data.particles? as f64;
         let samples = |run: &'a Window| run.chains.iter().flat_map(|chain| chain.iter());
         let mut sizes = Vec::<f64>::new();
@@ -90,7 +90,7 @@ impl<'a> ModelFree<'a> {
                 ratio if ratio > 1e-9 => ratio.ln_1p().ln(),
                 _ => log_chance - f64::ln(before),
             };
-            if before < LEAST_BELOW { f64::NAN } else { particles.ln() - log_count }
+            if before < LEAST_BELOW { f64::NAN } else { (sites_share * particles).ln() - log_count }
         };
         let free_energies = mbar.log_probabilities.iter().map(free_energy).collect();
         Some(Self {

@@ -53,10 +53,11 @@ impl Material {
             units.boltzmann * temperature * energy,
             densities.1.map(|density| density / length.powi(3)),
         );
-        let tension = fit.barrier.zip(nucleus_density).map(|(barrier, density)| {
-            let value = interfacial_tension(barrier * thermal, fit.delta_mu * thermal, density);
-            if is_reduced { value } else { MILLI * value }
-        });
+        let tension =
+            fit.barrier.filter(|_| !fit.per_area).zip(nucleus_density).map(|(barrier, density)| {
+                let value = interfacial_tension(barrier * thermal, fit.delta_mu * thermal, density);
+                if is_reduced { value } else { MILLI * value }
+            });
         let share = fit.barrier.zip(fit.barrier_error).map(|(barrier, error)| {
             (error / barrier).hypot(2.0 * fit.delta_mu_error / fit.delta_mu) / 3.0
         });
@@ -74,7 +75,7 @@ impl Material {
 /// What was measured at the top is `None` if the prefactor was given.
 #[derive(Debug, Clone, Serialize)]
 pub struct Rate {
-    /// Of J, the nuclei that form per volume and time.
+    /// Of J, the nuclei that form per time, and per volume or area.
     pub log10_rate: f64,
     /// Its 95% interval.
     pub log10_rate_interval: Option<[f64; 2]>,
@@ -111,7 +112,11 @@ impl Rate {
         Some(Self {
             log10_rate,
             log10_rate_interval: margin.map(|margin| [log10_rate - margin, log10_rate + margin]),
-            rate_unit: unit_names(material.reduced_units)[0],
+            rate_unit: match (fit.per_area, material.reduced_units) {
+                (true, true) => "σ⁻²τ⁻¹",
+                (true, false) => "m⁻²s⁻¹",
+                (false, is_reduced) => unit_names(is_reduced)[0],
+            },
             rate_provisional: fit.provisional,
             kinetic_prefactor: prefactor.value,
             kinetic_prefactor_error: prefactor.error,
@@ -135,11 +140,9 @@ impl Rate {
         let attachment = kinetics
             .attachment
             .times(1.0 / (interval * units.in_si().map_or(1.0, |[_, time, _]| time)));
-        let mut rate = Self::from_prefactor(
-            fit,
-            material,
-            attachment.times(material.parent_density * fit.zeldovich),
-        )?;
+        let sites = material.parent_density.powf(if fit.per_area { 2.0 / 3.0 } else { 1.0 });
+        let mut rate =
+            Self::from_prefactor(fit, material, attachment.times(sites * fit.zeldovich))?;
         let Kinetics { grown, ended, .. } = *kinetics;
         rate.warnings
             .push_if(ended < ENOUGH_PATHS, Warning::FewPaths { ended, needed: ENOUGH_PATHS });

@@ -53,6 +53,20 @@ pub struct Terms {
     pub strong: [&'static str; 2],
 }
 
+impl Terms {
+    /// The same for a crystal on a substrate.
+    pub fn on_a_surface(self) -> Self {
+        Self {
+            weak: ["the nucleus would span the box, so it is too warm", self.weak[1]],
+            strong: [
+                "the crystal wets the surface completely, or it is too cold for this surface",
+                self.strong[1],
+            ],
+            ..self
+        }
+    }
+}
+
 impl Default for Terms {
     fn default() -> Self {
         Transition::default().terms()

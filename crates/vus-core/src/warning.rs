@@ -177,6 +177,15 @@ pub enum Warning {
     #[error("`core_hours` cut the runs for Δμ short, so its error may be too small: raise it")]
     RoughDrivingForce,
 
+    #[error(
+        "the nucleus leaves the surface: near the top it rests there in only {percent:.0}% of the cycles. So the surface does not help, and the barrier and the rate are those of the bulk, per particle and per volume"
+    )]
+    LeavesSurface { percent: f64 },
+    #[error(
+        "near the top the nucleus rests on the surface in {percent:.0}% of the cycles, so the surface and the bulk compete, and neither rate is pure"
+    )]
+    HalfOnSurface { percent: f64 },
+
     // The rate
     #[error(
         "only {ended} nuclei have been followed from the top to their end, and the rate needs {needed}: run for longer"
@@ -252,6 +261,7 @@ impl Warning {
             | WeakGlue { .. }
             | NoBridge { .. }
             | FewWindows
+            | HalfOnSurface { .. }
             | Extrapolated { .. }
             | RoughDrivingForce => Severity::Provisional,
             _ => Severity::Note,

@@ -57,6 +57,11 @@ impl Dynamics {
         self.units.boltzmann * self.temperature
     }
 
+    /// Whether a pressure is held by Monte Carlo moves, and not by a barostat.
+    pub fn moves_volume(&self) -> bool {
+        self.pressure.is_some() && self.integrator != Integrator::Npt
+    }
+
     /// The same with no pressure.
     pub fn at_constant_volume(&self) -> Self {
         let integrator =
@@ -89,6 +94,7 @@ impl Dynamics {
         let scheme = match self.integrator {
             Integrator::Nve if is_exact => "nve (exact)",
             Integrator::Nve => "nve (approximate)",
+            Integrator::Nvt if self.pressure.is_some() => "nvt with volume moves (approximate)",
             Integrator::Npt => "npt (approximate)",
             Integrator::Nvt => "nvt (approximate)",
         };

@@ -171,6 +171,11 @@ impl Cell {
         }
     }
 
+    /// With this `margin` added above each `open` axis, so that no pair within it reaches around the box there.
+    pub fn padded(&self, open: [bool; 3], margin: f64) -> Self {
+        Self { high: add_scaled(self.high, 1.01 * margin, open.map(f64::from)), ..*self }
+    }
+
     /// From shares of the edges.
     #[inline]
     pub fn position(&self, fractional: Vector3) -> Vector3 {

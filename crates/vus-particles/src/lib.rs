@@ -7,6 +7,7 @@ pub mod neighbors;
 pub mod order;
 pub mod simd;
 pub mod state;
+pub mod substrate;
 #[cfg(any(test, feature = "testing"))]
 #[doc(hidden)]
 pub mod testing;

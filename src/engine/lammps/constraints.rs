@@ -31,17 +31,25 @@ pub fn particles(
         masses: atoms.masses(lammps)?,
         frozen: (0..mobile.len()).filter(|&atom| !mobile[atom]).collect(),
         has_bonds: !bonds.is_empty() || recipe.constraint == Constraint::Rigid,
+        substrate: recipe.substrate.clone(),
         ..Particles::default()
     };
-    if recipe.constraint != Constraint::None && !particles.frozen.is_empty() {
-        refuse!("frozen atoms cannot be combined with `fix shake` or `fix rigid`");
-    }
     if particles.has_bonds {
         particles.molecule_ids = atoms.integers(lammps, Integers::Molecule)?;
     }
+    let (moving, frozen): (Vec<_>, Vec<_>) =
+        particles.molecules().into_iter().partition(|atoms| mobile[atoms[0]]);
+    let is_split = moving.iter().flatten().any(|&atom| !mobile[atom])
+        || frozen.iter().flatten().any(|&atom| mobile[atom]);
+    let has_frozen_bond = bonds.iter().any(|(_, [i, _])| !mobile[*i]);
+    if recipe.constraint != Constraint::None && (is_split || has_frozen_bond) {
+        refuse!(
+            "beside `fix shake` or `fix rigid`, frozen atoms can have no bonds and no molecule that moves"
+        );
+    }
     match (&recipe.constraint, integrator) {
         (Constraint::None, _) => {}
-        (Constraint::Rigid, Integrator::Nve) => particles.bodies = particles.molecules(),
+        (Constraint::Rigid, Integrator::Nve) => particles.bodies = moving,
         (Constraint::Rigid, _) => refuse!(
             "`fix rigid` needs integrator = \"nve\", which is exact for rigid bodies. For \"npt\" or \"nvt\", use `fix shake`"
         ),
@@ -57,7 +65,7 @@ pub fn particles(
                 particles.constraints = clusters;
                 return Ok(particles);
             }
-            particles.bodies = particles.molecules();
+            particles.bodies = moving;
             let mut rigid: Vec<Vec<usize>> =
                 clusters.iter().filter_map(|pairs| rigid_atoms(pairs)).collect();
             let mut whole = particles.bodies.clone();

@@ -6,16 +6,16 @@ use vus_core::error::{Error, Result};
 use vus_core::random::Random;
 use vus_md::potentials::{Evaluation, Totals};
 use vus_md::{Dynamics, Engine, Integrator, Trial};
-use vus_particles::geometry::{Vector3, add_scaled, dot};
+use vus_particles::geometry::{Cell, Vector3, add_scaled, dot};
 use vus_particles::state::{Particles, State};
 use vus_results::settings::SystemSettings;
 
 use super::atoms::{Atoms, Vectors};
-use super::constraints;
 use super::handle::Lammps;
 use super::output::blame;
 use super::recipe::{self, MOBILE_GROUP, Recipe, restart_bytes};
 use super::scratch::Scratch;
+use super::{constraints, tethers};
 use crate::mpi::Ranks;
 
 pub struct LammpsEngine<'a> {
@@ -23,6 +23,9 @@ pub struct LammpsEngine<'a> {
     atoms: Atoms,
     pub particles: Particles,
     dynamics: Dynamics,
+    recipe: Recipe,
+    /// The box that the walls and the tethers are defined for.
+    fitted_to: Cell,
 }
 
 impl<'a> LammpsEngine<'a> {
@@ -43,7 +46,8 @@ impl<'a> LammpsEngine<'a> {
         if !particles.constraints.is_empty() {
             constraints::define_shake(&lammps, &recipe.constraint)?;
         }
-        let engine = Self { lammps, atoms, particles, dynamics: dynamics.clone() };
+        let (dynamics, recipe, fitted_to) = (dynamics.clone(), recipe.clone(), lammps.cell().0);
+        let engine = Self { lammps, atoms, particles, dynamics, recipe, fitted_to };
         for command in engine.integrator_commands() {
             engine.lammps.command(&command)?;
         }
@@ -117,6 +121,28 @@ impl<'a> LammpsEngine<'a> {
         commands
     }
 
+    /// As [`Atoms::restore`], with the substrate fitted to the box.
+    fn restore(&mut self, state: &State, velocities: Option<&[Vector3]>) -> Result<()> {
+        if let Some(substrate) =
+            self.recipe.substrate.as_ref().filter(|_| self.fitted_to != state.frame.cell)
+        {
+            tethers::anchor(
+                &self.lammps,
+                &self.atoms,
+                substrate,
+                &self.recipe.extra_forces,
+                state,
+            )?;
+            self.recipe.define_walls(&self.lammps)?;
+            self.fitted_to = state.frame.cell;
+        }
+        self.atoms.restore(&self.lammps, state, velocities)
+    }
+
+    pub fn in_group(&self, group: &str) -> Result<Vec<bool>> {
+        self.atoms.in_group(&self.lammps, group)
+    }
+
     fn is_limited(&self) -> bool {
         self.dynamics.integrator == Integrator::Nve && self.particles.bodies.is_empty()
     }
@@ -148,7 +174,7 @@ impl<'a> LammpsEngine<'a> {
 
     /// `state` as a data file, on the first rank.
     pub fn data_file(&mut self, state: &State) -> Result<Vec<u8>> {
-        self.atoms.restore(&self.lammps, state, None)?;
+        self.restore(state, None)?;
         let scratch = Scratch::new(self.lammps.ranks)?;
         self.lammps.words(&["write_data", &scratch.file("data"), "nocoeff", "nofix"])?;
         let bytes = scratch.read("data")?;
@@ -172,7 +198,8 @@ impl<'a> LammpsEngine<'a> {
 
     /// LAMMPS's thermostats count no motion of the centre of mass.
     fn removes_drift(&self) -> bool {
-        self.dynamics.integrator != Integrator::Nve && self.particles.frozen.is_empty()
+        let is_free = self.particles.frozen.is_empty() && self.particles.substrate.is_none();
+        self.dynamics.integrator != Integrator::Nve && is_free
     }
 
     fn without_drift(&self, velocities: &[Vector3]) -> Vec<Vector3> {
@@ -194,7 +221,7 @@ impl Engine for LammpsEngine<'_> {
     ) -> Result<Option<Trial>> {
         let velocities =
             if self.removes_drift() { self.without_drift(velocities) } else { velocities.to_vec() };
-        self.atoms.restore(&self.lammps, start, Some(&velocities))?;
+        self.restore(start, Some(&velocities))?;
         let kinetic_before = if self.particles.bodies.is_empty() {
             let sum: f64 = velocities
                 .iter()
@@ -227,7 +254,7 @@ impl Engine for LammpsEngine<'_> {
     }
 
     fn potential_energy(&mut self, state: &State) -> Result<f64> {
-        self.atoms.restore(&self.lammps, state, None)?;
+        self.restore(state, None)?;
         self.lammps.command("run 0 post no")?;
         self.lammps.compute_scalar(c"thermo_pe")
     }
@@ -235,7 +262,7 @@ impl Engine for LammpsEngine<'_> {
     fn save(&mut self, state: &State) -> Result<Rc<[u8]>> {
         // The next trajectory starts with this same step, so saving leaves the atoms in the order
         // that they would have had anyway, and changes no later bit.
-        self.atoms.restore(&self.lammps, state, None)?;
+        self.restore(state, None)?;
         restart_bytes(&self.lammps).map(Rc::from)
     }
 }

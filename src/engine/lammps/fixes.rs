@@ -4,6 +4,8 @@ use vus_core::error::{Result, refuse};
 use vus_particles::formats::number;
 use vus_particles::formats::script::base_style;
 
+use vus_particles::substrate::Wall;
+
 use super::Words;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,6 +20,8 @@ pub enum Role {
     Shake,
     /// A force whose energy LAMMPS can count.
     Force,
+    /// One that is flat and at rest.
+    Wall,
     /// `setforce 0 0 0`
     Freeze,
     /// It may help to prepare a configuration, but no ensemble of ours includes it.
@@ -105,6 +109,8 @@ pub struct Fix {
     pub words: Words,
     pub place: String,
     pub role: Role,
+    /// Where they stood as it was defined.
+    pub walls: Vec<Wall>,
 }
 
 /// `None` for a style that is not understood. It may do anything, such as writing files of its own.
@@ -126,6 +132,7 @@ pub fn role(style: &str, arguments: &[String]) -> Option<Role> {
             Role::Observer
         }
         "shake" | "rattle" => Role::Shake,
+        style if super::walls::is_flat(style, arguments) => Role::Wall,
         "setforce" if arguments.iter().all(|word| number(word) == Some(0.0)) => Role::Freeze,
         "addforce" | "efield" if numbers(arguments) => Role::Force,
         "spring" | "spring/self" if !arguments.iter().any(|word| word.starts_with("v_")) => {
@@ -188,6 +195,11 @@ pub fn unsupported(style: &str) -> String {
     if DRIVERS.contains(&base_style(style)) {
         return format!(
             "`fix {style}` drives the system out of equilibrium, where it has no free energy. Remove it from the deck"
+        );
+    } else if style.starts_with("wall/") {
+        return format!(
+            "`fix {style}` is not supported. A wall must be flat, at rest and across an axis that is not periodic, with numbers \
+             for its parameters and the style reflect, lj93, lj126, lj1043, harmonic or morse"
         );
     }
     format!(

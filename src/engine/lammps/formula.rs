@@ -22,7 +22,7 @@ pub fn open(
 ) -> Result<Option<Formula>> {
     let Rule::Lammps { formula, computes, range } = &criterion.rule else { return Ok(None) };
     let lammps = recipe::open(Ranks::lasting_alone(), system)?;
-    recipe.load(&lammps, restart, system)?;
+    recipe.without_substrate().load(&lammps, restart, system)?;
     blame(Some("the `computes` or the `formula` in [order]".into()));
     if let Some(range) = range {
         let style = format!("pair_style zero {range:e}");

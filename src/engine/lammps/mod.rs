@@ -3,6 +3,7 @@
 //! A deck is read once, by [`prepare`], into a restart file and a [`Recipe`]. Every engine, in a
 //! fresh run as in a resumed one, is then built from those two alone.
 
+mod arrangement;
 mod atoms;
 mod configuration;
 mod constraints;
@@ -21,6 +22,9 @@ mod probe;
 mod recipe;
 mod scratch;
 mod size;
+mod substrate;
+mod tethers;
+mod walls;
 
 pub use engine::LammpsEngine;
 pub use handle::linked_version;
@@ -29,6 +33,7 @@ pub use pair_table::{Electrostatics, PairReader, is_pair_potential};
 pub use part::keep_only;
 pub use preparation::{prepare, resume};
 pub use recipe::{Note, Recipe, Verdict};
+pub use tethers::is_tether;
 
 /// One command.
 type Words = Vec<String>;

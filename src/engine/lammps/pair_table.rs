@@ -1,7 +1,7 @@
 //! Asks LAMMPS about a deck's pair potential, and has it tabulated with `pair_write`.
 
 use vus_core::error::Result;
-use vus_md::potentials::{Ions, Model, PairCommands, PairSample, PairSource, Tabulated};
+use vus_md::potentials::{Ions, PairCommands, PairSample, PairSource, Tabulated};
 use vus_particles::formats::number;
 use vus_particles::formats::script::base_style;
 use vus_results::settings::SystemSettings;
@@ -41,6 +41,7 @@ struct PairWriter<'a> {
     starts: Vec<(&'a [String], f64)>,
     /// By atom type.
     charges: Vec<f64>,
+    pair: &'a PairCommands<'a>,
 }
 
 impl PairSource for PairWriter<'_> {
@@ -55,6 +56,9 @@ impl PairSource for PairWriter<'_> {
         [from, to]: [f64; 2],
         points: usize,
     ) -> Result<Vec<PairSample>, String> {
+        if self.pair.excludes([i, j]) {
+            return Ok(vec![PairSample { energy: 0.0, force: 0.0 }; points]);
+        }
         let ([q_i, q_j], file) =
             ([i, j].map(|kind| self.charges[kind as usize]), self.scratch.file("table"));
         self.scratch.remove("table");
@@ -134,7 +138,7 @@ impl<'a> PairReader<'a> {
         system: &SystemSettings,
     ) -> Result<Self> {
         let lammps = recipe::open(ranks, system)?;
-        recipe.load(&lammps, restart, system)?;
+        recipe.without_substrate().load(&lammps, restart, system)?;
         blame(Some(format!("{}: while its pair potential was read", system.deck.display())));
         lammps.command("comm_modify mode single")?;
         let thermal_energy = recipe.units.boltzmann * system.temperature;
@@ -165,7 +169,7 @@ impl<'a> PairReader<'a> {
         pair: &PairCommands,
         shares: &[(u32, f64)],
         ions: Option<&Ions>,
-    ) -> Result<Result<Model, String>> {
+    ) -> Result<Result<Option<Tabulated>, String>> {
         let (Self { lammps, thermal_energy, has_solver }, mut styles) = (self, vec![pair.style]);
         if ["hybrid", "hybrid/overlay"].contains(&pair.style) {
             styles = pair.arguments.iter().map(|word| base_style(word)).collect();
@@ -199,12 +203,11 @@ impl<'a> PairReader<'a> {
         }
         let scratch = Scratch::new(lammps.ranks)?;
         let (reach, _) = reach_and_coefficients(&lammps, &scratch)?;
-        let model = table_starts(pair).and_then(|starts| {
-            let writer = PairWriter { lammps, scratch, reach, starts, charges };
+        Ok(table_starts(pair).and_then(|starts| {
+            let writer = PairWriter { lammps, scratch, reach, starts, charges, pair };
             let table =
                 |source: &dyn PairSource| Tabulated::new(source, shares, thermal_energy, tail);
             ions.map_or_else(|| table(&writer), |ions| table(&ions.screened(&writer)))
-        });
-        Ok(model.map(Model::Tabulated))
+        }))
     }
 }

@@ -1,4 +1,4 @@
-//! A system of only some of the atoms, with the same force field.
+//! A system of only some of the atoms, with the same force field and no substrate.
 
 use vus_core::error::Result;
 use vus_particles::geometry::Cell;
@@ -18,7 +18,16 @@ pub fn keep_only(
     cell: &Cell,
 ) -> Result<(Recipe, Vec<u8>)> {
     let lammps = recipe::open(ranks, system)?;
+    let mut recipe = recipe.without_substrate();
+    for words in recipe.force_field.iter_mut().filter(|words| words[0] == "kspace_modify") {
+        if let Some(at) = words.iter().position(|word| word == "slab") {
+            words.splice(at..at + 2, ["compute", "yes"].map(String::from));
+        }
+    }
     recipe.load(&lammps, restart, system)?;
+    if !lammps.cell().1 {
+        lammps.command("change_box all boundary p p p")?;
+    }
     for range in ids.chunk_by(|a, b| a + 1 == *b) {
         lammps.command(&format!("group vus_kept id {}:{}", range[0], range[range.len() - 1]))?;
     }
@@ -34,7 +43,6 @@ pub fn keep_only(
             .filter(|words| words[0].starts_with("kspace_"))
             .try_for_each(|words| lammps.words(words))?;
     }
-    let mut recipe = recipe.clone();
     kspace::fit_to_box(&mut recipe.force_field, &lammps.cell().0, cell);
     recipe.solver.iter_mut().for_each(|solver| solver.cell = *cell);
     Ok((recipe, restart_bytes(&lammps)?))

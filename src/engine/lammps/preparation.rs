@@ -9,14 +9,15 @@ use vus_particles::formats::script::base_style;
 use vus_particles::formats::{AtomType, number};
 use vus_results::settings::{Prepare, Settings, SystemSettings};
 
+use super::arrangement::Arrangement;
 use super::atoms::Atoms;
 use super::deck::{Deck, Setup};
 use super::fixes::{self, Constraint, Fix, Role};
 use super::handle::Lammps;
 use super::output::blame;
-use super::recipe::{self, MOBILE_GROUP, Note, Recipe, Verdict, restart_bytes, take_control};
+use super::recipe::{self, Note, Recipe, Verdict, restart_bytes, take_control};
 use super::scratch::{Scratch, Visit};
-use super::{Words, configuration, constraints, kspace, probe, size};
+use super::{Words, constraints, kspace, probe, tethers, walls};
 use crate::mpi::Ranks;
 
 /// The restart file is on the first rank only.
@@ -46,12 +47,12 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
     let in_deck = |error: Error| error.at(system.deck.display());
     let particles =
         constraints::particles(&lammps, &atoms, &recipe, integrator).map_err(in_deck)?;
-    if system.pressure().is_some()
-        && !(particles.frozen.is_empty() && recipe.extra_forces.is_empty())
-    {
+    let is_held = !particles.frozen.is_empty() || particles.substrate.is_some();
+    let is_pushed = recipe.extra_forces.iter().any(|words| !tethers::is_tether(&words));
+    if system.pressure().is_some() && (is_pushed || is_held && particles.slab().is_none()) {
         refuse!(
-            "{}: it has frozen atoms or an external force, which cannot follow a changing box. \
-             Set pressure = \"none\", or let one integrator move all atoms",
+            "{}: it has an external force, or walls or tethered or frozen atoms that do not lie flat across the box, so it \
+             cannot follow a changing box. Set pressure = \"none\"",
             system.deck.display()
         );
     }
@@ -155,27 +156,14 @@ fn take_over(
     let constraint = fixes::constraint(&fixes)?;
     check_ensemble(&fixes, &deck.skipped_fixes, &setup, system)?;
     let forces: Vec<&Fix> = fixes.iter().filter(|fix| fix.role == Role::Force).collect();
+    let extra_forces = Vec::from_iter(forces.iter().map(|fix| fix.words.clone()));
     clear_away(lammps, &setup, &forces)?;
     let atom_types = atom_types(lammps, &setup);
-    if let Some(path) = configuration {
-        blame(Some(format!("system.configuration, {}", path.display())));
-        configuration::replace(lammps, scratch, path, &setup, &atom_types)?;
-    }
-    blame(Some(at_end.clone()));
-    mend_images(lammps)?;
-    if let Some([x, y, z]) = system.replicate {
-        let count = lammps.atom_count() as f64 * f64::from(x) * f64::from(y) * f64::from(z);
-        size::check_atoms(count).map_err(|error| error.at("system.replicate"))?;
-        blame(Some("system.replicate".into()));
-        lammps.command(&format!("replicate {x} {y} {z}"))?;
-    }
-    blame(Some(at_end.clone()));
-    if lammps.atom_count() == 0 {
-        refuse!("{at_end}: there are no atoms. Add them there, or give system.configuration");
-    }
-    define_mobile_group(lammps, &fixes)?;
-    size::check_neighbors(lammps, scratch)
-        .map_err(|error| error.at(setup.place_of("pair_style").unwrap_or(deck.end())))?;
+    let arrangement = Arrangement { lammps, scratch, setup: &setup, system, end: deck.end() };
+    let substrate = arrangement.arrange((&fixes, &extra_forces), configuration, &atom_types)?;
+    substrate
+        .iter()
+        .try_for_each(|own| walls::define(lammps, own, constraint == Constraint::None))?;
 
     let mut force_field = replayed(&setup);
     blame(Some(format!("{}: its first energy cannot be computed", system.deck.display())));
@@ -207,7 +195,8 @@ fn take_over(
         starting_energy,
         accelerators: setup.accelerators.clone(),
         force_field,
-        extra_forces: forces.iter().map(|fix| fix.words.clone()).collect(),
+        extra_forces,
+        substrate,
         constraint,
         files: deck.files,
         notes: deck.notes,
@@ -233,8 +222,9 @@ fn note_what_stands(deck: &mut Deck, setup: &Setup, fixes: &[Fix], overridden_st
             &words.join(" "),
         );
     }
-    for fix in
-        fixes.iter().filter(|fix| matches!(fix.role, Role::Force | Role::Shake | Role::Freeze))
+    for fix in fixes
+        .iter()
+        .filter(|fix| matches!(fix.role, Role::Force | Role::Wall | Role::Shake | Role::Freeze))
     {
         deck.notes.retain(|note| note.place != fix.place);
         deck.note(Verdict::Kept, &fix.place, &fix.words.join(" "));
@@ -328,11 +318,6 @@ fn check_space(lammps: &Lammps, setup: &Setup, end: &str) -> Result<()> {
     let place = |command: &str| setup.place_of(command).unwrap_or(end);
     if lammps.setting(c"dimension") != 3 {
         refuse!("{}: the system must have three dimensions", place("read_restart"));
-    } else if !lammps.cell().1 {
-        refuse!(
-            "{}: the box must be periodic in all three directions (`boundary p p p`)",
-            place("boundary")
-        );
     } else if [c"omega", c"angmom", c"mu", c"sp"].into_iter().any(|name| lammps.has_property(name))
     {
         refuse!("{}: particles that rotate or carry a spin are not supported", place("atom_style"));
@@ -382,53 +367,6 @@ fn clear_away(lammps: &Lammps, setup: &Setup, forces: &[&Fix]) -> Result<()> {
         lammps.words(&["fix_modify", fix.id(), "energy", "yes"])?;
     }
     Ok(())
-}
-
-fn mend_images(lammps: &Lammps) -> Result<()> {
-    let atoms = Atoms::read(lammps)?;
-    let mut state = atoms.state(lammps, 0.0)?;
-    if constraints::make_whole(&mut state, &atoms.bonds(lammps)?) {
-        atoms.restore(lammps, &state, None)?;
-    }
-    Ok(())
-}
-
-/// What the deck's integrators move, less what it freezes. A deck with no integrator moves all.
-fn define_mobile_group(lammps: &Lammps, fixes: &[Fix]) -> Result<()> {
-    let groups = |wanted: &dyn Fn(&Fix) -> bool| {
-        fixes.iter().filter(|fix| wanted(fix)).map(Fix::group).collect::<Vec<_>>()
-    };
-    let (moved, frozen) = (groups(&Fix::moves_atoms), groups(&|fix| fix.role == Role::Freeze));
-    if let (Some(rigid), true) = (fixes.iter().find(|fix| fix.role == Role::Rigid), moved.len() > 1)
-    {
-        refuse!("{}: rigid bodies cannot be combined with a second integrator", rigid.place);
-    }
-    // A restart file of ours brings the group along.
-    for group in [MOBILE_GROUP, "vus_moved"] {
-        if lammps.has_id(c"group", group)? {
-            lammps.words(&["group", group, "delete"])?;
-        }
-    }
-    lammps.words(
-        &[
-            &["group", "vus_moved", "union"][..],
-            if moved.is_empty() { &["all"][..] } else { &moved },
-        ]
-        .concat(),
-    )?;
-    lammps.words(
-        &[
-            &[
-                "group",
-                MOBILE_GROUP,
-                if frozen.is_empty() { "union" } else { "subtract" },
-                "vus_moved",
-            ][..],
-            &frozen[..],
-        ]
-        .concat(),
-    )?;
-    lammps.command("group vus_moved delete")
 }
 
 /// The force-field commands to repeat after `read_restart`. Repeating a bonded style would erase

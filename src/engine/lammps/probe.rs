@@ -65,7 +65,8 @@ pub fn examine(
 ) -> Result<Findings> {
     let open = || -> Result<Probe> {
         let lammps = recipe::open(ranks, system)?;
-        Recipe { extra_forces: Vec::new(), ..recipe.clone() }.load(&lammps, restart, system)?;
+        Recipe { extra_forces: Vec::new(), ..recipe.without_substrate() }
+            .load(&lammps, restart, system)?;
         blame(Some(format!(
             "{}: while its force field was tried on other configurations",
             system.deck.display()
@@ -312,7 +313,16 @@ fn bonded_digest(recipe: &Recipe, coefficients: &str, extras: &[Words]) -> Strin
         Constraint::None => &[],
     };
     let forces = recipe.extra_forces.iter().flat_map(|words| &words[3..]);
-    let words = stated.chain(extras).flatten().chain(constraint).chain(forces).map(String::as_str);
+    let walls =
+        recipe.substrate.iter().flat_map(|own| &own.walls).filter(|wall| !wall.fix.is_empty());
+    let walls = Vec::from_iter(walls.map(|wall| format!("{} {:?}", wall.style, wall.numbers)));
+    let words = stated
+        .chain(extras)
+        .flatten()
+        .chain(constraint)
+        .chain(forces)
+        .chain(&walls)
+        .map(String::as_str);
     let value =
         |word: &str| match (number(word), recipe.files.get(word).or(recipe.made_files.get(word))) {
             (Some(value), _) => value.to_string(),

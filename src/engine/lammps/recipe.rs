@@ -11,6 +11,7 @@ use vus_core::error::{Error, Result, refuse};
 use vus_core::units::Units;
 use vus_particles::formats::script::base_style;
 use vus_particles::formats::{AtomType, read_text};
+use vus_particles::substrate::{Slab, Substrate};
 use vus_results::fingerprint::Fingerprint;
 use vus_results::settings::SystemSettings;
 
@@ -67,6 +68,8 @@ pub struct Recipe {
     pub fingerprint: Option<Fingerprint>,
     /// Format 1 has none, so its long-range runs stay with LAMMPS.
     pub solver: Option<Solver>,
+    /// Its tethers are also among the extra forces.
+    pub substrate: Option<Substrate>,
 }
 
 const SETTINGS: [&str; 7] = [
@@ -236,6 +239,25 @@ impl Recipe {
         )
     }
 
+    pub fn slab(&self) -> Option<&Slab> {
+        self.substrate.as_ref()?.slab.as_ref()
+    }
+
+    /// The same force field, with no wall or tether.
+    pub fn without_substrate(&self) -> Self {
+        let mut bare = self.clone();
+        if bare.substrate.take().is_some() {
+            bare.extra_forces.retain(|words| !super::is_tether(&words));
+        }
+        bare
+    }
+
+    /// For the box that the instance has now.
+    pub(super) fn define_walls(&self, lammps: &Lammps) -> Result<()> {
+        let reflects = self.constraint == Constraint::None;
+        self.substrate.iter().try_for_each(|own| super::walls::define(lammps, own, reflects))
+    }
+
     /// Builds the system in an instance that has no box.
     pub fn load(&self, lammps: &Lammps, restart: &[u8], system: &SystemSettings) -> Result<()> {
         let (_visit, scratch) = (Visit::folder_of(&system.deck)?, Scratch::new(lammps.ranks)?);
@@ -265,6 +287,7 @@ impl Recipe {
         for words in &self.extra_forces {
             lammps.words(&["fix_modify", &words[1], "energy", "yes"])?;
         }
+        self.define_walls(lammps)?;
         super::kspace::mend_if_triclinic(lammps, &self.force_field)?;
         take_control(lammps)
     }

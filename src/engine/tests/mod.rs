@@ -137,6 +137,7 @@ fn compare(
     match model {
         Model::LennardJones(model) => model.epsilon *= 1.000_01,
         Model::StillingerWeber(model) => model.lambda *= 1.000_1,
+        Model::StillingerWeberMixture(model) => model.energy_unit *= 1.000_01,
         Model::Mie(model) => model.epsilon *= 1.000_01,
         Model::Eam(model) => model.energy_unit *= 1.000_01,
         Model::Tabulated(model) => model.energy_unit *= 1.001,

@@ -146,10 +146,9 @@ fn lazy_neighbour_lists_and_the_decks_own_dynamics_change_nothing() {
 
 #[test]
 fn frozen_atoms_stay_where_they_are() {
-    let two_types = DECK.replace("create_box 1", "create_box 2").replace(
-        "mass 1 1",
-        "mass * 1\nset atom 1*20 type 2\ngroup free type 1\ngroup held type 2",
-    );
+    let two_types = DECK
+        .replace("create_box 1", "create_box 2")
+        .replace("mass 1 1", "mass * 1\nset atom 1*9 type 2\ngroup free type 1\ngroup held type 2");
     for dynamics in [
         "fix 1 free nve\n",
         "fix 1 free nvt temp 1 1 1\nrun 9\nunfix 1\n",
@@ -199,7 +198,7 @@ fn an_unusable_deck_is_refused_with_its_place_on_any_number_of_ranks() {
         ("include in.deck\n".into(), 1, "nested deeper"),
         ("pair_style lj/cut 1.5\nunits lj\n".into(), 2, "before simulation box is defined"),
         (format!("dimension 2\n{DECK}"), 1, "three dimensions"),
-        (format!("boundary p p f\n{DECK}"), 1, "periodic"),
+        (format!("{DECK}fix 1 all wall/lj93 zlo -1 1 1 2 pbc yes\n"), 12, "not periodic"),
         (DECK.replace("lj/cut", "lj/nonesuch"), 8, "Unrecognized pair style 'lj/nonesuch'"),
         (DECK.replace("lj/cut 1.5", "dpd 1 1 1"), 8, "no potential energy"),
         (DECK.replace("mass", "moss"), 6, "Unknown command"),

@@ -25,10 +25,9 @@ fn what_the_native_engine_does_not_understand_goes_to_lammps() {
             "no `pair_style atm` within `hybrid/overlay`",
         ),
         (
-            format!("{DECK}fix pull all spring/self 0.5\nfix 1 all nve\n"),
-            "`fix spring/self` adds a force",
+            format!("{DECK}fix pull all spring tether 0.5 1 1 1 0\nfix 1 all nve\n"),
+            "`fix spring` adds a force",
         ),
-        (format!("{DECK}group some id 1:100\nfix 1 some nve\n"), "frozen group"),
         (
             format!("{DECK}group some id 1:2\nneigh_modify exclude group some some\n"),
             "leaves pairs out",
@@ -162,10 +161,8 @@ fn the_examples_run_and_their_directories_fit() {
                     &[("cycles", 1), ("steps", 3)]
                 },
             );
-            assert_eq!(
-                summary["engine"],
-                if file.starts_with("tip4p") { "lammps" } else { "native" }
-            );
+            let has_shake = file.starts_with("tip4p") && !file.contains("exact");
+            assert_eq!(summary["engine"], if has_shake { "lammps" } else { "native" }, "{file}");
         }
     }
     let status = folder.run(&["status", "mw/runs", "--json"]).json();

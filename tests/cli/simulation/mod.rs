@@ -11,6 +11,7 @@ mod grammar;
 mod identity;
 mod resuming;
 mod sampling;
+mod surfaces;
 mod transitions;
 mod tutorial;
 mod water;

@@ -200,7 +200,8 @@ fn charges_that_the_native_engine_cannot_serve_go_to_lammps_with_the_reason() {
     let cases = [
         (flexible, "timestep = 0.2", "the water is not rigid"),
         (
-            water.replace("* 2 0.0 0.0", "* 2 0.01 0.4"),
+            (water.replace("* 2 0.0 0.0", "* 2 0.01 0.4").replace("pppm/tip4p", "pppm"))
+                .replace("tip4p/long 1 2 1 1 0.1577", "coul/long"),
             "seed = 1",
             "hydrogens have a Lennard-Jones term",
         ),
@@ -227,11 +228,10 @@ fn charges_that_the_native_engine_cannot_serve_go_to_lammps_with_the_reason() {
 fn a_window_of_water_resumes_exactly_and_changes_its_engine_without_a_jolt() {
     let folder = water();
     let start = format!("{SMALL}; system.configuration = 'start.data'");
-    folder.assert_resumes(
-        1,
-        "heavy",
-        &format!("{start}; system.engine = 'native'; sampling.inertia = 4"),
-    );
+    let heavy =
+        format!("{start}; system.engine = 'native'; sampling.inertia = 4; sampling.cycles = 3");
+    folder.simulate("heavy", &heavy);
+    folder.assert_resumes(1, "heavy", &heavy);
     for (engine, cycles) in [("native", 3), ("lammps", 6), ("native", 9)] {
         let summary = folder.simulate("out", &format!("{start}; system.engine = '{engine}'; sampling.timestep = 0.01; sampling.cycles = {cycles}"));
         assert_eq!(summary["engine"], engine);

@@ -3,15 +3,17 @@
 use fearless_simd::f64x4;
 use vus_core::error::Result;
 use vus_ewald::Mesh;
-use vus_particles::geometry::{Cell, Frame, Triangular, Vector3, difference};
+use vus_particles::geometry::{Cell, Frame, Triangular, Vector3, add_scaled, difference};
 use vus_particles::neighbors::spatial_order;
 use vus_particles::simd::*;
 use vus_particles::state::{Particles, State};
+use vus_particles::substrate::Substrate;
 
-use super::AtomForces;
 use super::motion::{Motion, Push, row, wrapped};
+use super::restraints::Restraints;
+use super::{AtomForces, Interactions};
 use crate::Dynamics;
-use crate::potentials::{ForceField, Totals, Wanted};
+use crate::potentials::{ForceField, Model, Totals, Wanted};
 
 /// The charges' mesh, and its memory.
 struct LongRange {
@@ -19,24 +21,40 @@ struct LongRange {
     /// By atom type.
     charges: Vec<f64>,
     sites: Vec<[f64; 4]>,
-    forces: Vec<Vector3>,
+}
+
+#[derive(Clone, Copy)]
+struct Atom {
+    kind: u32,
+    /// Its mass over the lightest.
+    weight: f64,
+    moves: bool,
+    /// Whether the main field acts on it. Such atoms take the first rows.
+    is_served: bool,
 }
 
 pub struct AtomMotion<R: Real> {
     field: ForceField<R>,
+    /// The rows that it acts on.
+    served: usize,
+    table: Option<ForceField<R>>,
     long_range: Option<LongRange>,
+    substrate: Option<Substrate>,
+    restraints: Restraints,
+    /// The forces of all but the main field, in the deck's units. It is empty if there are none.
+    others: Vec<Vector3>,
     level: Level,
     /// The lightest atom's.
     lightest: f64,
     /// The same, scaled so that mass × velocity² is an energy.
     mass: f64,
-    /// Each atom's type, and its mass over the lightest.
-    atoms: Vec<(u32, f64)>,
-    /// For each row, that type.
+    atoms: Vec<Atom>,
+    /// For each row, its atom's type.
     types: Vec<u32>,
-    /// That mass for each row, and its inverse.
+    /// For each row, its atom's weight and the inverse of that, which is zero if it is frozen.
     weights: [Vec<f64>; 2],
     cutoff: f64,
+    /// The kernels take every axis for periodic, so an open one is padded with a void.
     cell: Cell,
     /// For each row, the atom that it holds.
     order: Vec<u32>,
@@ -47,57 +65,98 @@ pub struct AtomMotion<R: Real> {
 impl<R: Real> AtomMotion<R> {
     pub fn new(forces: &AtomForces, level: Level, particles: &Particles, cell: Cell) -> Self {
         let lightest = particles.masses.iter().copied().fold(f64::INFINITY, f64::min);
-        let weights = particles.masses.iter().map(|mass| mass / lightest);
-        let mut field = ForceField::new(forces.model.clone(), level);
-        field.restart(&particles.types, cell.volume(), 0.0);
-        Self {
-            field,
+        let atom = |(&kind, mass): (&u32, &f64)| {
+            let is_served = forces.types.as_ref().is_none_or(|types| types.contains(&kind));
+            Atom { kind, weight: mass / lightest, moves: true, is_served }
+        };
+        let mut atoms = Vec::from_iter(particles.types.iter().zip(&particles.masses).map(atom));
+        particles.frozen.iter().for_each(|&atom| atoms[atom].moves = false);
+        let table = forces.table.clone().filter(|own| own.acts_among(&particles.types));
+        let mut motion = Self {
+            field: ForceField::new(forces.model.clone(), level),
+            served: atoms.iter().filter(|atom| atom.is_served).count(),
+            table: table.map(|own| ForceField::new(Model::Tabulated(own), level)),
             long_range: forces.ions.as_ref().map(|ions| LongRange {
                 mesh: ions.ewald.mesh(size_of::<R>() == 4, level),
                 charges: ions.charges.clone(),
                 sites: Vec::new(),
-                forces: Vec::new(),
             }),
+            substrate: particles.substrate.clone(),
+            restraints: Restraints::default(),
+            others: Vec::new(),
             level,
             lightest,
             mass: lightest,
-            atoms: particles.types.iter().copied().zip(weights).collect(),
-            types: particles.types.clone(),
+            atoms,
+            types: Vec::new(),
             weights: Default::default(),
-            cutoff: forces.model.cutoff(),
+            cutoff: Interactions::Atoms(forces.clone()).cutoff(),
             cell,
-            order: (0..particles.types.len() as u32).collect(),
+            order: Vec::new(),
             positions: Vec::new(),
             velocities: Vec::new(),
-        }
+        };
+        motion.arrange((0..particles.types.len() as u32).collect(), cell.volume(), 0.0);
+        motion
     }
 
-    fn add_mesh(&mut self, wanted: Wanted, totals: &mut Totals) {
-        let Some(LongRange { mesh, charges, sites, forces }) = &mut self.long_range else { return };
-        sites.clear();
-        sites.extend(
-            self.positions
-                .iter()
-                .zip(&self.types)
-                .map(|(&[x, y, z, _], &kind)| [x, y, z, charges[kind as usize]]),
-        );
-        let smooth =
-            mesh.evaluate(&self.cell, sites, wanted.forces.then_some(&mut *forces), wanted.virial);
-        totals.add(smooth.energy, smooth.virial);
-        let (rows, unit) = self.field.fractional_forces();
-        let inverse = self.cell.matrix().inverse().scaled(unit.recip());
-        for (row, &force) in rows.iter_mut().zip(&*forces).filter(|_| wanted.forces) {
-            row.iter_mut()
-                .zip(inverse.times(force))
-                .for_each(|(sum, part)| *sum = R::of((*sum).into() + part));
+    /// Puts the atoms into the rows in this `order`, as far as the main field allows.
+    fn arrange(&mut self, mut order: Vec<u32>, volume: f64, stride: f64) {
+        order.sort_by_key(|&atom| !self.atoms[atom as usize].is_served);
+        let rows = || order.iter().map(|&atom| &self.atoms[atom as usize]);
+        self.types = rows().map(|atom| atom.kind).collect();
+        self.weights =
+            rows().map(|atom| (atom.weight, f64::from(atom.moves) / atom.weight)).unzip().into();
+        self.field.restart(&self.types[..self.served], volume, stride);
+        self.table.iter_mut().for_each(|table| table.restart(&self.types, volume, stride));
+        self.order = order;
+    }
+
+    fn add_others(&mut self, wanted: Wanted, totals: &mut Totals) -> Result<()> {
+        let Self { cell, positions, others, .. } = self;
+        others.clear();
+        if let Some(LongRange { mesh, charges, sites }) = &mut self.long_range {
+            sites.clear();
+            sites.extend(
+                positions
+                    .iter()
+                    .zip(&self.types)
+                    .map(|(&[x, y, z, _], &kind)| [x, y, z, charges[kind as usize]]),
+            );
+            let smooth =
+                mesh.evaluate(cell, sites, wanted.forces.then_some(&mut *others), wanted.virial);
+            totals.add(smooth.energy, smooth.virial);
         }
+        if self.table.is_some() || self.substrate.is_some() || self.served < positions.len() {
+            others.resize(positions.len(), [0.0; 3]);
+            totals.energy += self.restraints.evaluate(cell, positions, others)?;
+        }
+        if let Some(table) = &mut self.table {
+            let own = table.evaluate(cell, positions, wanted)?;
+            totals.add(own.energy, own.virial);
+            add_forces(table, cell, others);
+        }
+        Ok(())
+    }
+}
+
+/// Adds the last forces of a `field` to those of its rows, in the deck's units.
+fn add_forces<R: Real>(field: &ForceField<R>, cell: &Cell, sums: &mut [Vector3]) {
+    let (rows, unit) = field.fractional_forces();
+    let matrix = cell.matrix();
+    for (sum, &[x, y, z, _]) in sums.iter_mut().zip(rows) {
+        *sum = add_scaled(*sum, unit, matrix.times([x.into(), y.into(), z.into()]));
     }
 }
 
 impl<R: Real> Motion for AtomMotion<R> {
     fn place(&mut self, frame: &Frame) {
         self.cell = frame.cell;
-        let (inverse, low) = (frame.cell.matrix().inverse(), frame.cell.low);
+        if let Some(substrate) = &self.substrate {
+            self.cell = frame.cell.padded(substrate.open, self.cutoff);
+            self.restraints = Restraints::new(substrate, [&frame.cell, &self.cell], &self.order);
+        }
+        let (inverse, low) = (self.cell.matrix().inverse(), frame.cell.low);
         self.positions.clear();
         self.positions.extend(
             self.order
@@ -109,14 +168,9 @@ impl<R: Real> Motion for AtomMotion<R> {
     /// It orders the rows by place, for the cache's sake.
     fn launch(&mut self, frame: &Frame, velocities: &[Vector3], dynamics: &Dynamics) {
         let fixed: Vec<_> = frame.fractional().map(|at| row(at).map(fixed_point)).collect();
-        self.order = spatial_order(&frame.cell, &fixed, self.cutoff);
-        let weights: Vec<f64>;
-        (self.types, weights) = self.order.iter().map(|&atom| self.atoms[atom as usize]).unzip();
-        let inverses = weights.iter().map(|weight| weight.recip()).collect();
-        (self.mass, self.weights) =
-            (self.lightest * dynamics.units.kinetic_to_energy, [weights, inverses]);
         let stride = dynamics.thermal_speed(self.lightest) * dynamics.timestep;
-        self.field.restart(&self.types, frame.cell.volume(), stride);
+        self.arrange(spatial_order(&frame.cell, &fixed, self.cutoff), frame.cell.volume(), stride);
+        self.mass = self.lightest * dynamics.units.kinetic_to_energy;
         self.place(frame);
         let inverse = self.cell.matrix().inverse();
         self.velocities.clear();
@@ -125,33 +179,41 @@ impl<R: Real> Motion for AtomMotion<R> {
     }
 
     fn evaluate(&mut self, wanted: Wanted) -> Result<Totals> {
-        let mut totals = self.field.evaluate(&self.cell, &self.positions, wanted)?;
-        self.add_mesh(wanted, &mut totals);
+        let mut totals = self.field.evaluate(&self.cell, &self.positions[..self.served], wanted)?;
+        self.add_others(wanted, &mut totals)?;
         Ok(totals)
     }
 
     fn forces(&mut self) -> Vec<Vector3> {
-        let (rows, unit) = self.field.fractional_forces();
-        let (matrix, mut forces) =
-            (self.cell.matrix().scaled(unit), vec![[0.0; 3]; self.order.len()]);
-        for (&atom, &[x, y, z, _]) in self.order.iter().zip(&*rows) {
-            forces[atom as usize] = matrix.times([x.into(), y.into(), z.into()]);
-        }
+        let (mut rows, mut forces) = (self.others.clone(), vec![[0.0; 3]; self.order.len()]);
+        rows.resize(forces.len(), [0.0; 3]);
+        add_forces(&self.field, &self.cell, &mut rows[..self.served]);
+        self.order.iter().zip(rows).for_each(|(&atom, force)| forces[atom as usize] = force);
         forces
     }
 
-    fn advance(&mut self, [Push { damping, kick, drift }, _]: [Push; 2]) {
+    fn advance(&mut self, [Push { mut damping, kick, drift }, _]: [Push; 2]) {
         let (forces, unit) = self.field.fractional_forces();
-        let push = kick * unit / self.mass;
-        let rows = self.positions.iter_mut().zip(&mut self.velocities).zip(&*forces);
+        let (push, inverse_box) =
+            (kick * unit / self.mass, self.cell.matrix().inverse().scaled(kick / self.mass));
         dispatch!(self.level, simd => {
+            if !self.others.is_empty() {
+                for ((velocity, &force), &inverse) in self.velocities.iter_mut().zip(&self.others).zip(&self.weights[1]) {
+                    *velocity = (f64x4::load_array(simd, *velocity) * damping + f64x4::load_array(simd, row(inverse_box.times(force))) * inverse).to_array();
+                }
+                damping = 1.0;
+            }
+            let rows = self.positions.iter_mut().zip(&mut self.velocities).zip(&forces[..self.served]);
             for (((position, velocity), &[x, y, z, w]), inverse) in rows.zip(&self.weights[1]) {
-                let force = f64x4::load_array(simd, [x.into(), y.into(), z.into(), w.into()]);
-                let speed = f64x4::load_array(simd, *velocity) * damping + force * (push * inverse);
+                let speed = f64x4::load_array(simd, *velocity) * damping + f64x4::load_array(simd, [x.into(), y.into(), z.into(), w.into()]) * (push * inverse);
                 *position = (f64x4::load_array(simd, *position) + speed * drift).to_array();
                 *velocity = speed.to_array();
             }
+            for (position, &velocity) in self.positions.iter_mut().zip(&self.velocities).skip(self.served) {
+                *position = (f64x4::load_array(simd, *position) + f64x4::load_array(simd, velocity) * drift).to_array();
+            }
         });
+        self.restraints.reflect(&mut self.positions, &mut self.velocities);
     }
 
     fn kinetic_energies(&self) -> [f64; 2] {
@@ -164,7 +226,7 @@ impl<R: Real> Motion for AtomMotion<R> {
     }
 
     fn freedom(&self) -> [f64; 2] {
-        [3.0 * self.order.len() as f64, 0.0]
+        [3.0 * self.atoms.iter().filter(|atom| atom.moves).count() as f64, 0.0]
     }
 
     fn cell(&mut self) -> &mut Cell {
@@ -172,15 +234,19 @@ impl<R: Real> Motion for AtomMotion<R> {
     }
 
     fn state(&self, start: &State, potential_energy: f64) -> State {
-        let (mut positions, mut images) = (vec![[0.0; 3]; self.order.len()], start.images.clone());
+        let (mut positions, mut images) = (start.frame.positions.clone(), start.images.clone());
         dispatch!(self.level, simd => {
             let _ = simd;
             for (&atom, &[x, y, z, _]) in self.order.iter().zip(&self.positions) {
                 let atom = atom as usize;
-                (positions[atom], images[atom]) = wrapped(&self.cell, [x, y, z], images[atom]);
+                if self.atoms[atom].moves {
+                    (positions[atom], images[atom]) = wrapped(&self.cell, [x, y, z], images[atom]);
+                }
             }
         });
-        State { frame: Frame { cell: self.cell, positions }, images, potential_energy }
+        // No barostat runs beside a substrate.
+        let cell = if self.substrate.is_some() { start.frame.cell } else { self.cell };
+        State { frame: Frame { cell, positions }, images, potential_energy }
     }
 
     fn velocities(&self) -> Vec<Vector3> {

@@ -4,6 +4,7 @@ mod atoms;
 mod integrators;
 mod molecules;
 mod motion;
+mod restraints;
 
 use std::rc::Rc;
 
@@ -14,7 +15,7 @@ use vus_particles::geometry::{Cell, Frame, Vector3};
 use vus_particles::simd::{Level, Real};
 use vus_particles::state::{Particles, State};
 
-use crate::potentials::{Evaluation, Ions, Model, Wanted, Water};
+use crate::potentials::{Evaluation, Ions, Model, Tabulated, Wanted, Water};
 use crate::{Dynamics, Engine, Integrator, Precision, Trial};
 use atoms::AtomMotion;
 use molecules::MoleculeMotion;
@@ -25,7 +26,11 @@ use motion::Motion;
 pub struct AtomForces {
     /// Within a cutoff.
     pub model: Model,
-    /// Beyond it.
+    /// The atom types that it serves; `None` for all.
+    pub types: Option<Vec<u32>>,
+    /// The pair potentials beside it in a `hybrid`.
+    pub table: Option<Tabulated>,
+    /// Beyond the cutoff.
     pub ions: Option<Ions>,
 }
 
@@ -40,7 +45,7 @@ pub enum Interactions {
 
 impl From<Model> for AtomForces {
     fn from(model: Model) -> Self {
-        Self { model, ions: None }
+        Self { model, types: None, table: None, ions: None }
     }
 }
 
@@ -54,7 +59,9 @@ impl Interactions {
     /// Of the pairs, in the deck's unit.
     pub fn cutoff(&self) -> f64 {
         match self {
-            Self::Atoms(forces) => forces.model.cutoff(),
+            Self::Atoms(AtomForces { model, table, .. }) => {
+                table.clone().map_or(0.0, |own| Model::Tabulated(own).cutoff()).max(model.cutoff())
+            }
             Self::Water(water) => water.cutoff(),
         }
     }

@@ -2,7 +2,7 @@
 
 use vus_particles::formats::number;
 
-use super::{Eam, EamFormat, LennardJones, Mie, Model, StillingerWeber};
+use super::{Eam, EamFormat, LennardJones, Mie, Model, StillingerWeber, StillingerWeberMixture};
 
 /// As LAMMPS converts a potential file.
 const KCAL_PER_MOL_IN_EV: f64 = 23.060_549;
@@ -17,6 +17,8 @@ pub struct PairCommands<'a> {
     pub coefficients: Vec<&'a [String]>,
     /// The atom types that the system has.
     pub types: &'a [u32],
+    /// The pairs of them that `neigh_modify` leaves out.
+    pub excluded: &'a [[u32; 2]],
     /// As `pair_modify` sets it.
     pub shift: bool,
     /// Likewise.
@@ -31,12 +33,35 @@ impl PairCommands<'_> {
     /// The model of a style that has a kernel of its own. The error is a reason why that kernel cannot serve, to
     /// follow "because".
     pub fn model(&self) -> Option<Result<Model, String>> {
-        Some(match self.style {
-            "sw" => StillingerWeber::read(self).map(Model::StillingerWeber),
+        let model = match self.style {
+            "sw" => {
+                let mixture =
+                    || StillingerWeberMixture::read(self).map(Model::StillingerWeberMixture);
+                return Some(
+                    StillingerWeber::read(self)
+                        .map(Model::StillingerWeber)
+                        .map_or_else(mixture, Ok),
+                );
+            }
             "lj/cut" => LennardJones::read(self).map(Model::LennardJones),
             "mie/cut" => Mie::read(self).map(Model::Mie),
             style => Eam::read(self, style.parse::<EamFormat>().ok()?).map(Model::Eam),
+        };
+        Some(if self.has_exclusions() {
+            Err("`neigh_modify` leaves pairs out".into())
+        } else {
+            model
         })
+    }
+
+    /// Whether LAMMPS leaves out the pairs of these two types.
+    pub fn excludes(&self, [i, j]: [u32; 2]) -> bool {
+        self.excluded.contains(&[i, j]) || self.excluded.contains(&[j, i])
+    }
+
+    /// Among its own types.
+    pub(super) fn has_exclusions(&self) -> bool {
+        self.excluded.iter().any(|pair| pair.iter().all(|kind| self.types.contains(kind)))
     }
 
     /// Whether the `words` after a `pair_coeff` are for this pair of types.

@@ -26,7 +26,7 @@ impl<R: Real> ForceField<R> {
     /// With no pair list yet.
     pub fn new(model: Model, level: Level) -> Self {
         Self {
-            around: Neighborhood::new(level, model.reduced_cutoff::<R>(), model.kinds().is_some()),
+            around: Neighborhood::new(level, model.reduced_cutoff::<R>(), model.has_shells()),
             shells: ShellBuffers { tables: model.tables(), ..Default::default() },
             model,
             kinds: Vec::new(),
@@ -38,16 +38,17 @@ impl<R: Real> ForceField<R> {
     /// As [`Neighborhood::restart`], in the deck's units. The rows hold atoms of these `types` from now on.
     pub fn restart(&mut self, types: &[u32], volume: f64, stride: f64) {
         if let Some(kinds) = self.model.kinds().filter(|kinds| kinds.count() > 1) {
-            self.kinds = types.iter().map(|&own| R::of(kinds.of_type(own) as f64)).collect();
+            self.pairs.1.kinds = types.iter().map(|&own| kinds.of_type(own)).collect();
+            self.kinds = self.pairs.1.kinds.iter().map(|&own| R::of(own as f64)).collect();
         }
         let sigma = self.model.scales().0;
         self.around.restart(types.len() as f64 * sigma.powi(3) / volume, stride / sigma);
     }
 
     /// The last forces as H⁻¹F, with H the box matrix, and the factor that they lack.
-    pub fn fractional_forces(&mut self) -> (&mut [[R; 4]], f64) {
+    pub fn fractional_forces(&self) -> (&[[R; 4]], f64) {
         let (sigma, epsilon) = self.model.scales();
-        (&mut self.forces, epsilon / (sigma * sigma))
+        (&self.forces, epsilon / (sigma * sigma))
     }
 
     /// `fractional` is as [`Neighborhood::update`] takes it.
@@ -82,6 +83,7 @@ impl<R: Real> ForceField<R> {
         };
         match model {
             Model::StillingerWeber(own) => work.over_pairs(own, &around.pairs, pairs),
+            Model::StillingerWeberMixture(own) => work.over_pairs(own, &around.pairs, pairs),
             Model::LennardJones(own) => work.over_pairs(own, &around.pairs, pairs),
             Model::Mie(own) => work.over_pairs(own, &around.pairs, pairs),
             Model::Eam(own) => work.over_shells(own, &around.shells, shells),

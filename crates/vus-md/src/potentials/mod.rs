@@ -13,6 +13,7 @@ mod neighborhood;
 mod pairs;
 mod shells;
 mod stillinger_weber;
+mod stillinger_weber_mixture;
 mod tabulated;
 mod water;
 
@@ -27,6 +28,7 @@ pub use ions::Ions;
 pub use lennard_jones::LennardJones;
 pub use mie::Mie;
 pub use stillinger_weber::StillingerWeber;
+pub use stillinger_weber_mixture::StillingerWeberMixture;
 pub use tabulated::{PairSample, PairSource, Tabulated};
 pub(crate) use water::{Arms, Pose, WaterField, molecules};
 pub use water::{Water, WaterShape};
@@ -39,12 +41,17 @@ pub(crate) trait Potential {
     /// In σ.
     fn reduced_cutoff<R: Real>(&self) -> f64;
 
-    /// Those of a kernel over shells.
+    /// Those that its kernel tells apart.
     fn kinds(&self) -> Option<&Kinds> {
         None
     }
 
-    /// Likewise.
+    /// Or else that kernel runs over a flat list of pairs.
+    fn has_shells(&self) -> bool {
+        self.kinds().is_some()
+    }
+
+    /// Those of a kernel over shells.
     fn tables<R: Real>(&self) -> [Vec<[R; 4]>; 2] {
         Default::default()
     }
@@ -67,6 +74,10 @@ macro_rules! models {
                 match self { $(Self::$name(own) => own.kinds()),* }
             }
 
+            fn has_shells(&self) -> bool {
+                match self { $(Self::$name(own) => own.has_shells()),* }
+            }
+
             fn tables<R: Real>(&self) -> [Vec<[R; 4]>; 2] {
                 match self { $(Self::$name(own) => own.tables()),* }
             }
@@ -86,7 +97,7 @@ macro_rules! models {
     };
 }
 
-models!(StillingerWeber, LennardJones, Mie, Eam, Tabulated);
+models!(StillingerWeber, StillingerWeberMixture, LennardJones, Mie, Eam, Tabulated);
 
 impl Model {
     /// In the deck's unit.

@@ -24,6 +24,8 @@ pub trait PairKernel: Potential {
 pub struct Buffers<R> {
     pub per_atom: Vec<Record<R>>,
     pub per_pair: [Vec<R>; 4],
+    /// Of each atom; empty if the model has one kind.
+    pub kinds: Vec<usize>,
 }
 
 /// Where a kernel puts each pair's gradient G = ∂U/∂d.

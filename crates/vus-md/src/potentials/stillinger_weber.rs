@@ -67,12 +67,12 @@ fn raise<R: Real>(values: &mut [R], exponent: f64) {
 
 impl StillingerWeber {
     /// Reads a `.sw` file, where an entry is three elements and eleven numbers, on any number of lines.
-    pub fn from_entry(text: &str, element: &str) -> Option<Self> {
+    pub fn from_entry(text: &str, elements: [&str; 3]) -> Option<Self> {
         let words: Vec<&str> = text
             .lines()
             .flat_map(|line| line.split('#').next().unwrap_or_default().split_whitespace())
             .collect();
-        let entry = words.chunks_exact(14).find(|entry| entry[..3] == [element; 3])?;
+        let entry = words.chunks_exact(14).find(|entry| entry[..3] == elements)?;
         let numbers: Vec<f64> =
             entry[3..].iter().map(|word| number(word)).collect::<Option<_>>()?;
         let [epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance] =
@@ -80,38 +80,35 @@ impl StillingerWeber {
         else {
             return None;
         };
-        (epsilon > 0.0 && sigma > 0.0 && a > 0.5 && gamma > 0.0).then_some(Self {
-            epsilon,
-            sigma,
-            a,
-            lambda,
-            gamma,
-            cos_theta,
-            big_a,
-            big_b,
-            p,
-            q,
-            tolerance,
-        })
+        Some(Self { epsilon, sigma, a, lambda, gamma, cos_theta, big_a, big_b, p, q, tolerance })
     }
 
-    pub(super) fn read(pair: &PairCommands) -> Result<Self, String> {
-        let words = pair.coefficients(pair.types[0])?;
-        let element = |kind: &u32| words.get(*kind as usize);
-        let ([], Some(file), Some(first)) =
-            (pair.arguments, words.first(), element(&pair.types[0]))
+    /// The text of the deck's file, and each atom type's element.
+    pub(super) fn elements<'a>(
+        pair: &'a PairCommands,
+    ) -> Result<(String, Vec<(u32, &'a str)>), String> {
+        let words = pair.coefficients(pair.types.first().copied().unwrap_or(1))?;
+        let element = |&kind: &u32| Some((kind, words.get(kind as usize)?.as_str()));
+        let ([], Some(file), Some(elements)) =
+            (pair.arguments, words.first(), pair.types.iter().map(element).collect())
         else {
             return Err(
                 "`pair_style sw` has arguments, or its `pair_coeff` names no element".into()
             );
         };
-        if pair.types.iter().any(|kind| element(kind) != Some(first)) {
-            return Err("`pair_style sw` has several elements".into());
-        }
-        let text = (pair.read_file)(file)?;
-        let entry = Self::from_entry(&text, first)
-            .ok_or(format!("{file} has no usable entry for {first}"))?;
-        Ok(Self { epsilon: entry.epsilon * pair.energy_unit_of(&text), ..entry })
+        Ok(((pair.read_file)(file)?, elements))
+    }
+
+    /// `None` unless all atoms are of one element, with an ordinary entry.
+    pub(super) fn read(pair: &PairCommands) -> Option<Self> {
+        let (text, elements) = Self::elements(pair).ok()?;
+        let (_, first) = *elements.first()?;
+        let own = Self::from_entry(&text, [first; 3])?;
+        let is_ordinary = own.epsilon > 0.0 && own.sigma > 0.0 && own.a > 0.5 && own.gamma > 0.0;
+        let is_alone =
+            elements.iter().all(|(_, element)| *element == first) && !pair.has_exclusions();
+        (is_ordinary && is_alone)
+            .then(|| Self { epsilon: own.epsilon * pair.energy_unit_of(&text), ..own })
     }
 }
 

@@ -47,10 +47,12 @@ fn rock_salt_has_madelungs_energy_in_a_box_of_any_size() {
         let ewald = Ewald::new(
             Charges { coulomb: 1.0, count, mean_square: 1.0, cell: frame.cell },
             2.9,
-            1e-5,
+            2e-6,
         );
         let ions = Ions { charges: vec![0.0, 1.0, -1.0], ewald: ewald.unwrap() };
-        let table = Tabulated::new(&ions.screened(&Bare), &[(1, 0.5), (2, 0.5)], 1.0, 0.0).unwrap();
+        let table = Tabulated::new(&ions.screened(&Bare), &[(1, 0.5), (2, 0.5)], 1.0, 0.0)
+            .unwrap()
+            .unwrap();
         let interactions =
             Interactions::Atoms(AtomForces { ions: Some(ions), ..Model::Tabulated(table).into() });
         let atoms = Particles { types: [1, 2].repeat(count / 2), ..particles(count) };

@@ -14,7 +14,7 @@ fn scales(model: &Model) -> (f64, f64) {
         Model::LennardJones(own) => (own.sigma, own.epsilon),
         Model::Mie(own) => (own.sigma, own.epsilon),
         Model::StillingerWeber(own) => (own.sigma, own.epsilon),
-        Model::Eam(_) | Model::Tabulated(_) => unreachable!("these have tests of their own"),
+        _ => unreachable!("these have tests of their own"),
     }
 }
 
@@ -60,7 +60,7 @@ fn plain_energy(model: &Model, frame: &Frame) -> f64 {
             }
             epsilon * sum
         }
-        Model::Eam(_) | Model::Tabulated(_) => unreachable!(),
+        _ => unreachable!(),
     }
 }
 

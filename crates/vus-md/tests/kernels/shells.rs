@@ -15,6 +15,7 @@ fn eam_text() -> String {
 fn eam(types: &[u32]) -> Model {
     let words = ["*", "*", "file", "A", "B"].map(String::from);
     let pair = PairCommands {
+        excluded: &[],
         style: "eam/fs",
         arguments: &[],
         coefficients: vec![&words],
@@ -82,7 +83,7 @@ fn systems(seed: u64, repeats: [usize; 3], tilt: Vector3) -> Vec<(Model, Frame, 
             (0..frame.positions.len()).map(|atom| present[atom % 3 % present.len()]),
         );
         let shares = Vec::from_iter(present.iter().map(|&kind| (kind, 0.5)));
-        let table = Model::Tabulated(Tabulated::new(&Mixture, &shares, 0.7, 0.0).unwrap());
+        let table = Model::Tabulated(Tabulated::new(&Mixture, &shares, 0.7, 0.0).unwrap().unwrap());
         [eam(present), table].map(|model| (model, frame.clone(), types.clone()))
     };
     [with(&[2]), with(&[1, 2])].concat()

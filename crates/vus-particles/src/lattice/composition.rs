@@ -16,11 +16,11 @@ impl Composition {
         Self(counts)
     }
 
-    /// Of a whole system.
+    /// Of a whole system, but for its substrate.
     pub fn of_system(particles: &Particles) -> Self {
         let kind =
             |atoms: Vec<usize>| atoms.into_iter().map(|atom| particles.types[atom]).collect();
-        Self::of(particles.molecules().into_iter().map(kind))
+        Self::of(particles.liquid_molecules().into_iter().map(kind))
     }
 
     fn molecules(&self) -> usize {

@@ -125,6 +125,15 @@ impl Lattice {
         }
     }
 
+    /// The solid bonds that a particle needs beside a wall. A flat layer alone cannot give so many.
+    pub fn bonds_beyond_a_layer(self) -> u32 {
+        match self {
+            Self::IceIc | Self::IceIh | Self::ZincBlende => 4,
+            Self::Bcc | Self::B2 => 9,
+            Self::Fcc | Self::Hcp | Self::L12 | Self::RockSalt => 8,
+        }
+    }
+
     /// How many it has.
     pub fn species(self) -> usize {
         self.pattern().len().min(2)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::geometry::{Vector3, add_scaled, difference, dot};
+use crate::geometry::{Frame, Vector3, add_scaled, difference, dot};
 
 /// The clusters of the new phase in one frame.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -84,6 +84,12 @@ impl Clusters {
     /// Its size, which is the nucleus's.
     pub fn largest(&self) -> usize {
         self.sizes.first().copied().unwrap_or(0)
+    }
+
+    /// The positions of its particles, where the atoms in `selection` are those of `frame` that count.
+    pub fn nucleus(&self, frame: &Frame, selection: &[usize]) -> Vec<Vector3> {
+        let members = selection.iter().zip(&self.labels).filter(|(_, label)| **label == 1);
+        members.map(|(&atom, _)| frame.positions[atom]).collect()
     }
 
     /// The particles in any cluster.

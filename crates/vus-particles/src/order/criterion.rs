@@ -8,6 +8,7 @@ use super::OrderParameter;
 use super::bonds::{BondOrder, Solidity};
 use super::bubble::Grid;
 use super::marker::{self, Formula, Marking, Test};
+use crate::state::Particles;
 
 /// Stands in for an open cutoff until there is a box to take a length from.
 const OPEN_CUTOFF: f64 = f64::MIN_POSITIVE;
@@ -304,6 +305,16 @@ impl Criterion {
             refuse!("`types` names type {missing}, but no atom has that type");
         }
         Ok((0..types.len()).filter(|&atom| chosen.contains(&types[atom])).collect())
+    }
+
+    /// The same for a system, whose substrate never counts.
+    pub fn select_in(&self, particles: &Particles) -> Result<Vec<usize>> {
+        let mut selection = self.select(&particles.types, particles.has_bonds)?;
+        selection.retain(|&atom| !particles.is_in_slab(atom));
+        if selection.is_empty() {
+            refuse!("`types` names only the substrate's atoms");
+        }
+        Ok(selection)
     }
 
     /// The bond order of the atoms in `selection`, as this criterion judges it.

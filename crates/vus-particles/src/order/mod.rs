@@ -45,6 +45,8 @@ pub struct Order {
     criterion: Criterion,
     selection: Vec<usize>,
     parameter: Box<dyn OrderParameter>,
+    /// The axes along which no particle sees an image.
+    pub open: [bool; 3],
 }
 
 impl Order {
@@ -55,7 +57,7 @@ impl Order {
         formula: Option<Formula>,
     ) -> Result<Self> {
         let parameter = criterion.order_parameter(selection.clone(), formula)?;
-        Ok(Self { criterion, selection, parameter })
+        Ok(Self { criterion, selection, parameter, open: [false; 3] })
     }
 
     /// The atoms that count.
@@ -74,7 +76,11 @@ impl Order {
 
 impl OrderParameter for Order {
     fn measure(&mut self, frame: &Frame) -> Result<Clusters> {
-        self.parameter.measure(frame)
+        if !self.open.contains(&true) {
+            return self.parameter.measure(frame);
+        }
+        let cell = frame.cell.padded(self.open, self.criterion.reach());
+        self.parameter.measure(&Frame { cell, positions: frame.positions.clone() })
     }
 
     fn values(&self) -> &[f64] {

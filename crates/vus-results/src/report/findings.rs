@@ -52,6 +52,9 @@ pub struct Findings {
     /// If it was measured, or its prefactor given.
     #[serde(flatten)]
     pub rate: Option<Rate>,
+    /// If the nuclei were sought on one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<super::SurfaceFindings>,
     /// Each crystal's share of the particles in nuclei at the top.
     pub nucleus_structure: BTreeMap<String, f64>,
     /// For the figure of the order parameter.
@@ -104,6 +107,7 @@ impl Findings {
             ));
         }
         rows.extend(self.rate.iter().flat_map(|rate| rate_rows(rate, material, fit)));
+        rows.extend(self.surface.iter().flat_map(|own| own.results(self.names.length)));
         rows.extend(material.interfacial_tension.zip(material.interfacial_tension_error).map(
             |(tension, error)| {
                 let digits = if tension < 5.0 { 3 } else { 1 };

@@ -6,7 +6,7 @@ use vus_md::Integrator;
 use vus_particles::lattice::{CrystalChoice, Lattice};
 
 use super::{Findings, Nucleus};
-use crate::settings::{CampaignSettings, EngineChoice, Settings};
+use crate::settings::{CampaignSettings, EngineChoice, Settings, SystemSettings};
 
 /// Where the seeds put the critical size.
 #[derive(Serialize)]
@@ -170,7 +170,8 @@ impl CampaignReport<'_> {
             }
             .into(),
         };
-        format!("spherical seeds of {crystal}")
+        let shape = if self.findings.surface.is_some() { "hemispherical" } else { "spherical" };
+        format!("{shape} seeds of {crystal}")
     }
 
     /// A sentence for each thing that the campaign did besides the fit.
@@ -184,6 +185,8 @@ impl CampaignReport<'_> {
         };
         let parent = fit.terms.parent;
         let sentences = [
+            (fit.per_area, "The barrier is per site of the surface, which has ρ^(2/3) of them in a unit of area, and the rate is per area.".into()),
+            (self.resolved.sampling.inertia.is_some_and(|own| own != 1.0), format!("While they were sampled, the molecules had {} times their mean moment of inertia, which changes no average.", self.resolved.sampling.inertia.unwrap_or(1.0))),
             (order.cutoff.is_none(), "The cutoff is the first minimum of the liquid's g(r).".into()),
             (order.lacks_threshold(), format!("The threshold mislabels equal shares of the bulk phases, and at least 0.1% of the {parent}.")),
             (!options.gives_driving_force(), format!("The driving force was integrated over both bulk phases from {start}.")),
@@ -298,7 +301,7 @@ impl CampaignReport<'_> {
     /// Every setting, with the pilot's choices, as a campaign's file.
     pub(super) fn settings_as_toml(&self) -> String {
         let settings = CampaignSettings {
-            system: self.settings.system.clone(),
+            system: SystemSettings { surface: None, ..self.settings.system.clone() },
             order: self.resolved.order.clone(),
             sampling: self.settings.sampling.with(&self.resolved.sampling),
             ..self.settings.clone()

@@ -5,6 +5,7 @@ mod findings;
 mod methods;
 mod nucleus;
 mod page;
+mod surface;
 pub mod trend;
 
 use vus_analysis::{Fit, ProfilePoint, WindowReport};
@@ -17,6 +18,7 @@ pub use findings::Findings;
 pub use methods::{CampaignReport, SeedingResult, core_time};
 pub use nucleus::Nucleus;
 pub use page::{page, page_without_fit};
+pub use surface::SurfaceFindings;
 
 fn interval(ends: Option<[f64; 2]>) -> String {
     ends.map_or("(no interval yet)".into(), |[low, high]| format!("(95%: {low:.1} to {high:.1})"))
@@ -39,7 +41,12 @@ fn results(fit: &Fit, findings: Option<&Findings>) -> Vec<(&'static str, String)
         .zip(fit.glue_size)
         .map_or(String::new(), |(g0, size)| format!(", g0 = {g0:.3}, glued at size {size}"));
     let mut rows = vec![
-        ("Barrier", barrier + if fit.provisional { "  PROVISIONAL" } else { "" }),
+        (
+            "Barrier",
+            barrier
+                + if fit.per_area { ", per site of the surface" } else { "" }
+                + if fit.provisional { "  PROVISIONAL" } else { "" },
+        ),
         (
             "Critical size",
             format!("{:.1}  {}", fit.critical_size, interval(fit.critical_size_interval)),

@@ -15,15 +15,22 @@ pub struct Nucleus {
     pub bonds: Vec<[usize; 2]>,
     /// For neighbours.
     pub cutoff: f64,
+    /// If it is on a surface: the direction away from that, and the first particle's distance from it.
+    pub surface: Option<([f64; 3], f64)>,
 }
 
 impl Nucleus {
     /// The positions about their centre, turned so that as many as possible hide behind each other
-    /// along z. That shows the lattice.
+    /// along z. That shows the lattice. A surface is seen from the side, and lies along x.
     fn turned(&self) -> Vec<Vector3<f64>> {
         let points = self.positions.iter().map(|&at| Vector3::from(at));
         let center = points.clone().sum::<Vector3<f64>>() / self.positions.len() as f64;
-        let points: Vec<_> = points.map(|at| at - center).collect();
+        let down = -Vector3::y();
+        let upright = self.surface.map(|(up, _)| {
+            Rotation3::rotation_between(&up.into(), &down)
+                .unwrap_or(Rotation3::new(Vector3::z() * std::f64::consts::PI))
+        });
+        let points: Vec<_> = points.map(|at| upright.unwrap_or_default() * (at - center)).collect();
         let mut judged = points.clone();
         judged.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
         judged.truncate(JUDGED);
@@ -45,20 +52,25 @@ impl Nucleus {
             let along = Vector3::new(angle.cos(), angle.sin(), 0.0)
                 * (1.0 - height * height).sqrt()
                 + Vector3::z() * height;
+            let along =
+                upright.map_or(along, |_| Vector3::new(angle.sin(), 0.0, angle.cos().abs()));
             (hidden(&along), along)
         });
         let best = views
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .and_then(|(_, along)| Rotation3::rotation_between(&along, &Vector3::z()));
         // A little to the side, for depth.
-        let turn = Rotation3::from_euler_angles(0.06, 0.06, 0.0) * best.unwrap_or_default();
+        let turn = Rotation3::from_euler_angles(upright.map_or(0.06, |_| 0.0), 0.06, 0.0)
+            * best.unwrap_or_default();
         points.into_iter().map(|at| turn * at).collect()
     }
 
     pub(crate) fn svg(&self) -> String {
         let points = self.turned();
-        let reach =
-            points.iter().fold(0.0, |most, at| at.xy().amax().max(most)) + 0.3 * self.cutoff;
+        let ground =
+            self.surface.zip(points.first()).map(|((_, distance), first)| first.y + distance);
+        let reach = points.iter().fold(ground.unwrap_or(0.0), |most, at| at.xy().amax().max(most))
+            + 0.3 * self.cutoff;
         let depth = points.iter().fold(f64::MIN_POSITIVE, |most, at| at.z.abs().max(most));
         let scale = 0.5 * WIDTH / reach;
         // What is far away fades.
@@ -77,6 +89,13 @@ impl Nucleus {
             (z, format!("<path d=\"M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}\" stroke=\"{}\" stroke-width=\"{:.1}\"/>\n", color(z), 0.06 * self.cutoff * scale))
         });
         let mut shapes: Vec<(f64, String)> = balls.chain(sticks).collect();
+        let slab = |y: f64| {
+            format!(
+                "<path d=\"M-{WIDTH} {:.1}H{WIDTH}V{WIDTH}H-{WIDTH}\" fill=\"#bbb\"/>\n",
+                scale * y
+            )
+        };
+        shapes.extend(ground.map(|y| (f64::MIN, slab(y))));
         shapes.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (shapes, corner): (String, _) =
             (shapes.into_iter().map(|(_, shape)| shape).collect(), -0.5 * WIDTH);

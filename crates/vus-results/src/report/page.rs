@@ -45,6 +45,7 @@ fn campaign_sections(fit: &Fit, campaign: &CampaignReport) -> Result<Markup> {
             @let count = nucleus.positions.len();
             @let what = match campaign.findings.critical_volume {
                 Some(_) => format!("The {count} particles that line a bubble"),
+                None if nucleus.surface.is_some() => format!("A side view of a nucleus of {count} particles, with the surface in grey"),
                 None => format!("A nucleus of {count} particles"),
             };
             h2 { "The critical nucleus" }

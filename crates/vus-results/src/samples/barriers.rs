@@ -31,6 +31,19 @@ const DENSITIES: std::ops::Range<f64> = 1e12..1e31;
 /// For a temperature, an energy in kT, and a reduced density.
 const PLAUSIBLE: std::ops::Range<f64> = 1e-6..1e6;
 
+/// The barrier of the bulk campaign in `directory`, which must have ended at this `temperature` and `pressure`.
+pub fn bulk_barrier(directory: &Path, temperature: f64, pressure: Option<f64>) -> Result<Estimate> {
+    let result: CampaignResult = read_versioned(&directory.join(RESULT))?;
+    let is_alike = result.temperature == Some(temperature)
+        && pressure.is_none_or(|own| result.pressure == Some(own));
+    match result.barrier.filter(|_| is_alike && !result.per_area) {
+        Some(value) => Ok(Estimate { value, error: result.barrier_error.unwrap_or(0.0) }),
+        None => {
+            refuse!("{} has no bulk barrier at this temperature and pressure", directory.display())
+        }
+    }
+}
+
 /// What a table leaves to the command line.
 #[derive(Debug, Clone, Default)]
 pub struct TableDefaults {
@@ -84,6 +97,8 @@ struct CampaignResult {
     provisional: bool,
     #[serde(default)]
     rate_provisional: bool,
+    #[serde(default)]
+    per_area: bool,
     model_digest: Option<String>,
     fingerprint: Option<Fingerprint>,
 }
@@ -120,6 +135,11 @@ impl Barriers {
     /// Returns whether it is in reduced units.
     fn add_campaign(&mut self, path: &Path, defaults: &TableDefaults) -> Result<bool> {
         let (result, name): (CampaignResult, _) = (read_versioned(path)?, path.display());
+        if result.per_area {
+            refuse!(
+                "{name} is for nucleation on a surface, and the curves of `rate` hold only for spheres in the bulk"
+            );
+        }
         let positive = |value: Option<f64>| value.filter(|value| *value > 0.0);
         let [Some(temperature), Some(value), Some(delta_mu), Some(solid_density)] = [
             result.temperature,

@@ -13,7 +13,7 @@ use vus_analysis::bias::Bias;
 use vus_analysis::{Count, CountSeries, Data, ParentData, Sizes, WindowData};
 use vus_core::error::{Error, Result, refuse};
 use vus_core::transition::Terms;
-use vus_core::warning::Warnings;
+use vus_core::warning::{Warning, Warnings};
 
 use crate::store::state::{CampaignState, is_campaign};
 use crate::store::{SUMMARY, walker_directories};
@@ -76,6 +76,10 @@ pub struct Collector {
     /// The numbers of particles in those.
     particles: BTreeSet<usize>,
     terms: Terms,
+    /// Of a surface, for each particle of the unbiased run.
+    sites_share: Option<f64>,
+    /// The highest window's target, and the share of its cycles with the nucleus on that surface.
+    attached: Option<[f64; 2]>,
     /// From reading them.
     pub warnings: Warnings,
 }
@@ -150,7 +154,14 @@ impl Collector {
             sizes: Sizes::Chains { chains: self.unbiased, discard: None },
             particles: Some(particles),
         });
+        let attached = self.attached.map_or(1.0, |[_, share]| share);
+        self.warnings.extend(match 100.0 * attached {
+            percent @ ..30.0 => Some(Warning::LeavesSurface { percent }),
+            percent @ ..70.0 => Some(Warning::HalfOnSurface { percent }),
+            _ => None,
+        });
         Data {
+            sites_share: self.sites_share.filter(|_| attached >= 0.5),
             windows: self.windows,
             parent,
             fillers: self.fillers,

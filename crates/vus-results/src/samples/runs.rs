@@ -204,7 +204,7 @@ impl Run {
             );
         }
         let matters = |change: &String| {
-            ["system.temperature", "system.pressure", "order."]
+            ["system.temperature", "system.pressure", "system.surface", "order."]
                 .iter()
                 .any(|key| change.starts_with(key))
         };
@@ -257,6 +257,26 @@ impl Run {
         all.map(|warning| warning.at(&self.name)).collect()
     }
 
+    /// The share of its cycles in which the nucleus rested on the `surface`, if it has one.
+    pub fn attached(&self) -> Option<f64> {
+        let attached = self
+            .summaries
+            .iter()
+            .map(|own| Some(own.surface?.attached_cycles))
+            .sum::<Option<u64>>()?;
+        Some(
+            attached as f64
+                / self.summaries.iter().map(|own| own.cycles).sum::<u64>().max(1) as f64,
+        )
+    }
+
+    /// The mean over its walkers.
+    pub fn liquid_density(&self) -> Option<f64> {
+        let sum: Option<f64> =
+            self.summaries.iter().map(|own| Some(own.surface?.liquid_density)).sum();
+        Some(sum? / self.summaries.len() as f64)
+    }
+
     /// A filler enters only the model-free profile.
     pub fn add_to(mut self, collector: &mut Collector, is_filler: bool) -> Result<()> {
         collector.terms = self.summaries[0].settings.order.transition().terms();
@@ -267,6 +287,13 @@ impl Run {
                 self.name,
                 self.summaries[0].settings.sampling.warm_up
             );
+        }
+        let Summary { surface, particles, ref settings, .. } = self.summaries[0];
+        if let Some((bias, share)) = settings.bias.zip(self.attached()) {
+            let highest = collector.attached.filter(|[target, _]| *target > bias.target);
+            collector.attached = highest.or(Some([bias.target, share]));
+        } else if let Some((surface, density)) = surface.zip(self.liquid_density()) {
+            collector.sites_share = Some(surface.area * density.powf(2.0 / 3.0) / particles as f64);
         }
         match self.summaries[0].settings.bias {
             Some(_) if is_filler => {

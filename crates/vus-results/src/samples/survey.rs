@@ -35,6 +35,8 @@ pub struct Survey {
     pub runs: Vec<RunProgress>,
     /// The parent phase's counted particles in a unit of volume.
     pub parent_density: f64,
+    /// On a surface: the share of the highest window's cycles in which the nucleus rested there.
+    pub attached: Option<f64>,
     /// `None` until the parent phase and some window are past their warm-up.
     pub data: Option<Data>,
     /// Used by those runs.
@@ -60,8 +62,8 @@ pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
             progress.touches = found.touches;
             survey.core_hours += found.summaries.iter().map(|own| own.core_hours).sum::<f64>();
             if run.bias.is_none() {
-                survey.parent_density =
-                    found.summaries[0].particles as f64 * progress.total() / found.volume;
+                let in_box = found.summaries[0].particles as f64 * progress.total() / found.volume;
+                survey.parent_density = found.liquid_density().unwrap_or(in_box);
             }
             if found.has_samples() {
                 found.name.clone_from(&run.name);
@@ -70,6 +72,7 @@ pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
         }
         survey.runs.push(progress);
     }
+    survey.attached = collector.attached.map(|[_, share]| share);
     let data = collector.finish();
     Ok(Survey {
         data: (data.parent.is_some() && !data.windows.is_empty()).then_some(data),

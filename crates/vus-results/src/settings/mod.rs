@@ -5,6 +5,6 @@ mod options;
 mod window;
 
 pub use options::{
-    CampaignOptions, CampaignSettings, ENDLESS, Filling, Protocol, SamplingOverrides,
+    BulkBarrier, CampaignOptions, CampaignSettings, ENDLESS, Filling, Protocol, SamplingOverrides,
 };
 pub use window::*;

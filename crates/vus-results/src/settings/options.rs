@@ -9,7 +9,7 @@ use vus_particles::order::Criterion;
 
 use super::changes::changes;
 use super::window::default_warm_up;
-use crate::settings::{NoPressure, Output, Pressure, Sampling, Settings, SystemSettings};
+use crate::settings::{NoPressure, Output, Pressure, Sampling, Settings, Surface, SystemSettings};
 
 /// The `cycles` of a campaign's walkers, which run as far as each round asks.
 pub const ENDLESS: u64 = 1_000_000_000_000;
@@ -41,7 +41,13 @@ pub struct CampaignOptions {
     /// The atom type of each of that lattice's species.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub crystal_types: Option<Vec<u32>>,
-    /// A nucleus in its parent phase, in place of that.
+    /// The substrate that nuclei form on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<Surface>,
+    /// To set that surface's barrier beside.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bulk_barrier: Option<BulkBarrier>,
+    /// A nucleus in its parent phase, in place of a `crystal`.
     pub seed_configuration: Option<PathBuf>,
     /// In kT for each particle that counts.
     pub delta_mu: Option<f64>,
@@ -92,6 +98,16 @@ impl CampaignOptions {
     pub fn gives_driving_force(&self) -> bool {
         self.delta_mu.or(self.delta_p).is_some()
     }
+}
+
+/// The value of `bulk_barrier`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number, or a campaign's directory")]
+pub enum BulkBarrier {
+    /// In kT.
+    Height(f64),
+    /// One that has ended, at the same state.
+    Campaign(PathBuf),
 }
 
 /// Which windows a campaign runs.
@@ -230,6 +246,7 @@ impl CampaignSettings {
             &[
                 "delta_mu",
                 "delta_p",
+                "bulk_barrier",
                 "melting_temperature",
                 "coexistence_pressure",
                 "phases_from",

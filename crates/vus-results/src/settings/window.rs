@@ -46,6 +46,9 @@ pub struct SystemSettings {
     /// The atom type of each of that lattice's species.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub crystal_types: Option<Vec<u32>>,
+    /// The substrate on which nuclei are counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<Surface>,
     /// How the first state is made.
     #[serde(default)]
     pub prepare: Prepare,
@@ -65,6 +68,18 @@ pub struct SystemSettings {
     pub precision: Precision,
     /// Its instruction set; `None` for the fastest.
     pub vectors: Option<Width>,
+}
+
+/// The value of `surface`. It has one of its first two keys.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Surface {
+    /// Of the substrate's atoms.
+    pub types: Option<Vec<u32>>,
+    /// The ID of the fix that is the wall, or that holds those atoms.
+    pub fix: Option<String>,
+    /// The normal of the crystal's face that lies on it, in the crystal's axes.
+    pub face: Option<[f64; 3]>,
 }
 
 /// The value of `pressure`.

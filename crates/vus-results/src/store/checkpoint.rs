@@ -47,6 +47,9 @@ pub struct Header {
     pub counts: BTreeMap<u64, u64>,
     /// Those in which the nucleus touched its image.
     pub touching_cycles: u64,
+    /// Those in which it rested on the `surface`.
+    #[serde(default)]
+    pub attached_cycles: u64,
     /// Used so far.
     pub core_seconds: f64,
     /// The slowest cycle of the last job.

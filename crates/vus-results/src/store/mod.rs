@@ -22,7 +22,7 @@ use vus_core::files::{PendingFile, replace};
 pub use checkpoint::{Checkpoint, Header, Lengths};
 pub use files::{read_json, read_versioned, write_json};
 pub use recorder::{Recorder, Row};
-pub use summary::{Progress, Summary};
+pub use summary::{Progress, Summary, SurfaceSummary};
 
 /// The version of the directory's layout and of every file in it.
 pub const FORMAT_VERSION: u32 = 2;

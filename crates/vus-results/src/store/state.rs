@@ -309,7 +309,8 @@ impl CampaignState {
 
     /// The words for its two phases.
     pub fn terms(&self) -> Terms {
-        self.settings.order.transition().terms()
+        let terms = self.settings.order.transition().terms();
+        if self.settings.campaign.surface.is_some() { terms.on_a_surface() } else { terms }
     }
 
     /// As a share of `core_hours`.

@@ -26,6 +26,17 @@ pub enum Progress {
     Failed,
 }
 
+/// What a run on a `surface` says of it, in the deck's units.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct SurfaceSummary {
+    /// Of all its faces that the liquid covers.
+    pub area: f64,
+    /// The liquid's counted particles in a unit of volume.
+    pub liquid_density: f64,
+    /// Those in which the nucleus rested on it.
+    pub attached_cycles: u64,
+}
+
 /// One walker's.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -61,6 +72,9 @@ pub struct Summary {
     pub atoms: usize,
     /// The atoms that the order parameter counts.
     pub particles: usize,
+    /// If the run has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<SurfaceSummary>,
     /// Used by this walker.
     pub core_hours: f64,
     /// Of the force field's text.

@@ -54,14 +54,16 @@ enum Task {
 
 /// Copies of the deck's box, if it has too few molecules to lend to a slab.
 fn larger_start(context: &Context, start: &Start) -> Result<Option<Start>> {
-    let copies = SLAB.0.div_ceil(start.particles.molecules().len()) as u32;
+    let copies = SLAB.0.div_ceil(start.particles.liquid_molecules().len()) as u32;
     if copies == 1 || context.state.settings.system.replicate.is_some() {
         return Ok(None);
     }
     let mut settings = start.system.settings.clone();
     let (system, edge) = (&mut settings.system, context.state.enlargement);
     let nucleus = context.state.settings.campaign.seed_configuration.clone();
-    (system.prepare, system.replicate) = (Prepare::None, Some([copies * edge, edge, edge]));
+    let mut counts = [edge; 3];
+    counts[usize::from(start.particles.slab().is_some_and(|slab| slab.normal == 0))] *= copies;
+    (system.prepare, system.replicate) = (Prepare::None, Some(counts));
     system.configuration = nucleus.or(system.configuration.take());
     Start::load(context.team, &settings, None).map(Some)
 }

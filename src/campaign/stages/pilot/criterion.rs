@@ -1,18 +1,19 @@
 //! Chooses what the user left open of the order parameter, and tries it on both bulk phases.
 
-use vus_core::error::Result;
+use vus_core::error::{Error, Result};
 use vus_core::transition::Transition;
 use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
-use vus_particles::order::Criterion;
 use vus_particles::order::calibration::{Calibration, Margins, first_minimum, pair_correlation};
+use vus_particles::order::{Criterion, OrderParameter};
 use vus_particles::state::State;
 use vus_results::store::state::TriedCriterion;
 
 use crate::job::Start;
 use crate::job::crystal::{BulkSystem, not_solid};
 use crate::mpi::Ranks;
+use crate::prepare;
 use crate::sampler::ChainRunner;
 use crate::schedule::too_strong;
 
@@ -26,7 +27,9 @@ pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Fr
     runner.run("calibrating", &runner.dynamics, state.clone().into(), |sampler, chain| {
         sampler.cycle(chain, false)?;
         if chain.moves.cycles % cycles.div_ceil(MOST_FRAMES) == 0 {
-            frames.push(chain.state.frame.select(&selection));
+            let (mut frame, open) = (chain.state.frame.select(&selection), runner.particles.open());
+            frame.cell = frame.cell.padded(open, 2.0 * runner.criterion.reach());
+            frames.push(frame);
         }
         Ok(chain.moves.cycles < cycles)
     })?;
@@ -37,6 +40,28 @@ fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<f64>> {
     let of_frame =
         |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).margins(frame);
     Ok(frames.iter().map(of_frame).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// For the `frames` of an unbiased liquid on a substrate.
+fn refuse_wetting(frames: &[Frame], criterion: &Criterion) -> Result<()> {
+    let spans = |frame: &Frame| {
+        Ok(criterion.bond_order((0..frame.positions.len()).collect()).measure(frame)?.touches_image)
+    };
+    let spanning = frames
+        .iter()
+        .map(spans)
+        .collect::<Result<Vec<bool>>>()?
+        .into_iter()
+        .filter(|&spans| spans)
+        .count();
+    if 2 * spanning > frames.len() {
+        return Err(Error::Failure(
+            "the crystal wets the surface completely: with no bias, a layer of it covers the surface from side to side. \
+             So it has no barrier at this state. Raise the temperature, or weaken the surface"
+                .into(),
+        ));
+    }
+    Ok(())
 }
 
 /// From so many `cycles` of each phase. Without a `block` of the new one, the threshold must be given.
@@ -55,14 +80,22 @@ pub fn calibrate(
         });
     }
     let parent = frames(&start.runner(team, "liquid", is_interrupted), &start.state, cycles)?;
-    let new_phase = block.map_or(Ok(Vec::new()), |block| {
-        let bulk_system = BulkSystem::new(start, &start.system, team, block)?;
-        frames(
-            &bulk_system.runner(start, team, "crystal", is_interrupted),
-            &bulk_system.state,
-            cycles,
-        )
-    })?;
+    let bulk = |name: &str| {
+        block.map_or(Ok(Vec::new()), |block| {
+            let bulk_system = BulkSystem::new(start, &start.system, team, block)?;
+            let (runner, state) =
+                (bulk_system.runner(start, team, name, is_interrupted), bulk_system.state.clone());
+            frames(
+                &runner,
+                &if name == "crystal" { state } else { prepare::melt(&runner, state)? },
+                cycles,
+            )
+        })
+    };
+    let (new_phase, has_surface) =
+        (bulk("crystal")?, start.particles.slab().is_some() && block.is_some());
+    let (parent, layered) =
+        if has_surface { (bulk("bulk liquid")?, parent) } else { (parent, Vec::new()) };
     let [liquid, solid] =
         if transition == Transition::Melting { [new_phase, parent] } else { [parent, new_phase] };
     let mut calibration =
@@ -73,9 +106,19 @@ pub fn calibrate(
     )?;
     let mut criterion = given.with(Some(cutoff), given.threshold());
     if block.is_some() && given.method().has_threshold() {
-        let margins = Margins::new([margins(&liquid, &criterion)?, margins(&solid, &criterion)?]);
-        let threshold =
-            given.threshold().unwrap_or_else(|| rounded(margins.threshold(transition), 3));
+        let of_solid = margins(&solid, &criterion)?;
+        let between = |liquid: &[Frame]| {
+            Ok::<_, Error>(Margins::new([margins(liquid, &criterion)?, of_solid.clone()]))
+        };
+        let (mut margins, chosen) =
+            (between(&liquid)?, |own: &Margins| rounded(own.threshold(transition), 3));
+        let mut threshold = given.threshold().unwrap_or_else(|| chosen(&margins));
+        if has_surface {
+            refuse_wetting(&layered, &given.with(Some(cutoff), Some(threshold)))?;
+            // The layers at a wall are more ordered than the bulk, and must not pass for a nucleus.
+            margins = between(&layered)?;
+            threshold = given.threshold().unwrap_or(threshold.max(chosen(&margins)));
+        }
         criterion = given.with(Some(cutoff), Some(threshold));
         let mislabelled @ [_, share] = margins.mislabelled(threshold);
         (calibration.mislabelled, calibration.distributions) =

@@ -19,7 +19,7 @@ use vus_results::store::state::{CRYSTAL, CampaignState, Cutting, Pilot, SOURCE, 
 use vus_results::store::{self, repair};
 
 use crate::campaign::context::Context;
-use crate::job::{Start, crystal, fluid};
+use crate::job::{Start, crystal, face, fluid};
 use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, Source};
 use crate::sampler::tuning;
@@ -35,6 +35,8 @@ const TRYING_CYCLES: u64 = 10;
 const ROOM: f64 = 12.0;
 /// The trajectory's length is chosen with a nucleus of this size, where a bias rejects the most.
 const HELD_SIZE: f64 = 30.0;
+/// A surface's preferred face is found with seeds of this size.
+const FACE_SIZE: f64 = 50.0;
 /// The liquid's structure is measured over so many cycles.
 const STRUCTURE_CYCLES: u64 = 20;
 /// In molecules. A box of any size holds a whole number of these.
@@ -43,7 +45,7 @@ const LONGEST_FORMULA: usize = 20;
 /// The relaxed block of the new phase, if the campaign has one.
 pub fn read_crystal(directory: &Path) -> Result<Option<Crystal>> {
     match store::read_json(&directory.join(SOURCE))? {
-        Source::Crystal(crystal) => Ok(Some(crystal)),
+        Source::Crystal(crystal) | Source::Cap { crystal, .. } => Ok(Some(crystal)),
         Source::Nucleus(_) | Source::Void => directory
             .join(CRYSTAL)
             .exists()
@@ -60,9 +62,34 @@ fn is_open(CampaignSettings { order, .. }: &CampaignSettings) -> bool {
 /// The largest nucleus that the box has room for.
 fn capacity(start: &Start) -> f64 {
     let (cell, particles) = (start.state.frame.cell, start.order.selection().len() as f64);
-    let narrowest = cell.widths().into_iter().fold(f64::INFINITY, f64::min);
-    let unit = start.system.settings.order.unit_volume().unwrap_or(cell.volume() / particles);
-    narrowest.powi(3) / unit / ROOM
+    let (volume, mut widths) = (start.particles.liquid_volume(&start.state.frame), cell.widths());
+    let unit = start.system.settings.order.unit_volume().unwrap_or(volume / particles);
+    // A cap is as wide as a sphere of twice its size, and half as high.
+    let share = start.particles.slab().map_or(1.0, |slab| {
+        widths[slab.normal] = 1.5 * volume / slab.area(&cell);
+        0.5
+    });
+    share * widths.into_iter().fold(f64::INFINITY, f64::min).powi(3) / unit / ROOM
+}
+
+/// What only the loaded deck can show of a campaign's substrate.
+fn check_substrate(
+    start: &Start,
+    CampaignSettings { system, campaign: options, .. }: &CampaignSettings,
+) -> Result<()> {
+    let Some(slab) = start.particles.slab() else { return Ok(()) };
+    if options.surface.is_none() && options.seed_configuration.is_none() {
+        refuse!(
+            "{} has a substrate or a face that is not periodic, so [campaign] needs a `surface`: \
+             {{ types = [2] }} names its atoms, and {{ fix = \"wall\" }} its fix",
+            system.deck.display()
+        );
+    } else if !options.gives_driving_force() && system.pressure().is_none() && !slab.is_film {
+        refuse!(
+            "the liquid fills a fixed gap at an unknown pressure: give `delta_mu` in [campaign], or a `pressure` in [system]"
+        );
+    }
+    Ok(())
 }
 
 /// Passes while the criterion is still open.
@@ -113,9 +140,11 @@ pub fn parent_phase(
     let given = campaign.campaign.seed_configuration.as_ref();
     settings.system.configuration = given.cloned().or(settings.system.configuration);
     if given.is_none() && settings.system.prepare != Prepare::Melt {
-        return Ok((Start::fresh(world, &settings, is_interrupted)?, None));
+        let start = Start::fresh(world, &settings, is_interrupted)?;
+        return check_substrate(&start, campaign).map(|()| (start, None));
     }
     let mut start = Start::load(world, &settings, None)?;
+    check_substrate(&start, campaign)?;
     start.check_units()?;
     let nucleus = given.map(|_| start.state.clone());
     check_nucleus(&mut start, nucleus.as_ref())?;
@@ -151,6 +180,7 @@ pub fn relax(start: &mut Start, team: &Ranks, is_interrupted: &dyn Fn() -> bool)
 fn cutting(start: &Start, world: &Ranks, campaign: &CampaignSettings) -> Result<Option<Cutting>> {
     let may_cut = campaign.order.transition() == Transition::Freezing
         && campaign.system.pressure().is_some()
+        && start.particles.substrate.is_none()
         && campaign.campaign.seed_configuration.is_none();
     let (atoms, molecules) = (start.particles.ids.len(), start.particles.molecules().len());
     let formula = Composition::of_system(&start.particles).formula_atoms();
@@ -254,7 +284,7 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
         );
     }
     let crystal = relaxed_crystal(team, &start, campaign, is_over)?;
-    let source = source(&nucleus, &crystal);
+    let mut source = source(campaign, &nucleus, &crystal);
     tune(&mut start, team, (campaign, &source), is_over)?;
     let seconds_per_step =
         relax(&mut start, team, is_over)? / f64::from(start.system.dynamics.steps);
@@ -277,6 +307,15 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
         let evidence = format!("the {parent} {changed} unaided, while it was being prepared");
         return Err(too_strong(terms, &evidence));
     }
+    if let Some(choice) = &campaign.campaign.crystal {
+        source = face::preferred(
+            &start,
+            team,
+            (source, choice),
+            FACE_SIZE.min(capacity(&start)),
+            is_over,
+        )?;
+    }
     match &state.pilot {
         Some(pilot) => start.system.set_sampling(pilot.sampling.clone()),
         None => shorten(&mut start, team, (campaign, &source), is_over)?,
@@ -298,9 +337,16 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
     Ok(pilot)
 }
 
-fn source(nucleus: &Option<State>, crystal: &Option<Crystal>) -> Source {
-    let given = nucleus.clone().map(Source::Nucleus);
-    given.or(crystal.clone().map(Source::Crystal)).unwrap_or(Source::Void)
+fn source(
+    campaign: &CampaignSettings,
+    nucleus: &Option<State>,
+    crystal: &Option<Crystal>,
+) -> Source {
+    let options = &campaign.campaign;
+    let face = options.crystal.as_ref().map_or([0.0; 3], |choice| face::candidates(choice)[0]);
+    let cut =
+        crystal.clone().map(|crystal| Source::of_crystal(crystal, options.surface.as_ref(), face));
+    nucleus.clone().map(Source::Nucleus).or(cut).unwrap_or(Source::Void)
 }
 
 /// Takes in what [`prepare`] found. A pilot that is redone changes no plan.
@@ -336,7 +382,7 @@ pub fn rehearse(
         check_nucleus(&mut start, nucleus.as_ref())?;
     }
     if start.native.is_ok() {
-        let given = (campaign, &source(&nucleus, &crystal));
+        let given = (campaign, &source(campaign, &nucleus, &crystal));
         start.check_units()?;
         tune(&mut start, world, given, &|| false)?;
         shorten(&mut start, world, given, &|| false)?;

@@ -352,7 +352,8 @@ impl<'a> Deck<'a> {
         let Some(role) = fixes::role(&words[3], &words[4..]) else {
             refuse!("{}", fixes::unsupported(&words[3]));
         };
-        let fix = Fix { words: words.clone(), place: self.place.clone(), role };
+        let mut fix =
+            Fix { words: words.clone(), place: self.place.clone(), role, walls: Vec::new() };
         let is_spare = role == Role::Observer
             || !self.do_runs && matches!(role, Role::Bath | Role::Integrator);
         if DROPPED.contains(&fix.style()) || is_spare && self.lacks(c"fix", &words)? {
@@ -365,6 +366,7 @@ impl<'a> Deck<'a> {
                 self.redirect(&mut words)?;
             }
             self.lammps.words(&words)?;
+            fix.walls = super::walls::read(self.lammps, &words)?;
         }
         self.setup.fixes.retain(|earlier| earlier.id() != fix.id());
         if role != Role::Force && role != Role::Shake {

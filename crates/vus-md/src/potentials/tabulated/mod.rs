@@ -19,6 +19,8 @@ pub struct Tabulated {
     pub energy_unit: f64,
     cutoff: f64,
     kinds: Kinds,
+    /// The pairs of atom types that interact.
+    active: Vec<[u32; 2]>,
     bins: usize,
     /// Where some pair's force is not smooth, in order.
     splits: Vec<f64>,
@@ -26,6 +28,13 @@ pub struct Tabulated {
     cubics: Rc<[[f64; 4]]>,
     /// What a uniform fluid beyond the cutoff adds to the energy and to each diagonal virial, over N²/V.
     tail: [f64; 2],
+}
+
+impl Tabulated {
+    /// Whether any atoms of these `types` interact.
+    pub(crate) fn acts_among(&self, types: &[u32]) -> bool {
+        self.active.iter().any(|pair| pair.iter().all(|kind| types.contains(kind)))
+    }
 }
 
 impl Potential for Tabulated {

@@ -222,13 +222,13 @@ fn integral([from, to]: [f64; 2], samples: &[PairSample], width: f64) -> [f64; 4
 
 impl Tabulated {
     /// For atom types with these shares of a system, at about the `thermal` energy. `tail` is that system's tail
-    /// correction to the energy, over N²/V. The error is a reason, to follow "because".
+    /// correction to the energy, over N²/V. It is `None` if no atoms interact. The error is a reason, to follow "because".
     pub fn new(
         source: &dyn PairSource,
         shares: &[(u32, f64)],
         thermal: f64,
         tail: f64,
-    ) -> Result<Self, String> {
+    ) -> Result<Option<Self>, String> {
         let (kinds, types) =
             Kinds::of(&Vec::from_iter(shares.iter().map(|&(kind, _)| (kind, kind))));
         kinds.check(MOST_BINS / 2)?;
@@ -240,7 +240,7 @@ impl Tabulated {
             shapes.iter().flat_map(|own| own.corners.iter().skip(1)).copied().collect();
         splits.sort_by(f64::total_cmp);
         splits.dedup_by(|a, b| *a - *b < 100.0 * SHARPNESS * *b);
-        let cutoff = splits.pop().ok_or("the atoms do not interact")?;
+        let Some(cutoff) = splits.pop() else { return Ok(None) };
         let narrowest = shapes.iter().map(|own| own.width).fold(cutoff, f64::min);
         let bins = ((cutoff / narrowest) as usize).clamp(FEWEST_BINS, MOST_BINS);
         kinds.check(bins + splits.len())?;
@@ -265,7 +265,10 @@ impl Tabulated {
             let share = shares[i].1 * shares[j].1 * if i == j { 1.0 } else { 2.0 };
             virial += 2.0 / 3.0 * PI * share * shape.steps()?;
         }
-        Ok(Self {
+        let active =
+            shapes.iter().filter(|own| !own.corners.is_empty()).map(|own| own.types).collect();
+        Ok(Some(Self {
+            active,
             energy_unit: thermal,
             cutoff,
             kinds,
@@ -273,6 +276,6 @@ impl Tabulated {
             splits: splits.iter().map(|split| split / cutoff).collect(),
             cubics: cubics.map(|cubic| cubic.map(|own| own / thermal)).collect(),
             tail: [tail, virial],
-        })
+        }))
     }
 }
