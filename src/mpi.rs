@@ -126,6 +126,18 @@ impl Ranks {
         Ok(value)
     }
 
+    /// The value of the lowest rank that has one.
+    pub fn any<T: Serialize + DeserializeOwned>(&self, own: Option<&T>) -> Result<Option<T>> {
+        let bytes = own.map_or(Ok(Vec::new()), serde_json::to_vec).map_err(cannot_pass)?;
+        let mut lengths = vec![0.0; self.size()];
+        lengths[self.rank()] = bytes.len() as f64;
+        self.sum(&mut lengths);
+        let Some(root) = lengths.iter().position(|&length| length > 0.0) else { return Ok(None) };
+        let mut bytes = if root == self.rank() { bytes } else { vec![0; lengths[root] as usize] };
+        self.0.process_at_rank(root as i32).broadcast_into(&mut bytes[..]);
+        serde_json::from_slice(&bytes).map(Some).map_err(cannot_pass)
+    }
+
     /// The first rank's value.
     pub fn share<T: Serialize + DeserializeOwned>(&self, value: &T) -> Result<T> {
         serde_json::from_slice(&self.share_bytes(serde_json::to_vec(value).map_err(cannot_pass)?))

@@ -7,7 +7,7 @@ use vus_core::progress::{self, Doing};
 use vus_results::jobs::Job;
 use vus_results::report::core_time;
 use vus_results::settings::CampaignSettings;
-use vus_results::store::state::{CampaignState, PREPARING};
+use vus_results::store::state::{CampaignState, Neighbor, PREPARING};
 use vus_results::store::{Store, repair};
 
 use super::outcome::{self, Outcome};
@@ -44,7 +44,12 @@ pub struct Coordinator {
 }
 
 impl Coordinator {
-    pub fn open(settings: &CampaignSettings, ranks: usize, teams: usize) -> Result<Self> {
+    pub fn open(
+        settings: &CampaignSettings,
+        neighbor: Option<Neighbor>,
+        ranks: usize,
+        teams: usize,
+    ) -> Result<Self> {
         // Checked before the lock too, which would leave its file in somebody else's directory.
         repair::open(settings)?;
         let lock = Store::open(&settings.output.directory)?;
@@ -54,6 +59,7 @@ impl Coordinator {
         for stage in STAGES {
             state.core_hours.entry(stage.name.into()).or_default();
         }
+        state.neighbor = neighbor;
         let options = &settings.campaign;
         let usual = schedule::walkers_for(teams, options.precision).max(state.walkers);
         state.walkers = options.walkers.unwrap_or(usual);

@@ -11,12 +11,13 @@ mod forecast;
 mod nucleus;
 mod outcome;
 mod stages;
+pub mod sweep;
 mod worker;
 
 use serde::{Deserialize, Serialize};
-use vus_core::error::Result;
+use vus_core::error::{Error, Result};
 use vus_results::settings::CampaignSettings;
-use vus_results::store::state::CampaignState;
+use vus_results::store::state::{CampaignState, Neighbor};
 
 use crate::job::BlowUpGuard;
 use crate::mpi::{Ranks, Team};
@@ -54,39 +55,48 @@ struct Shift {
 enum Instruction {
     Work(Box<Shift>),
     End(Ending),
+    /// The state point is out of reach.
+    GiveUp(Error),
 }
 
-/// Runs or resumes a campaign. Returns whether it has a result, and on the first rank its outcome.
+/// Runs or resumes a campaign. Returns why it has ended, and on the first rank its outcome.
+///
+/// [`Error::OutOfReach`] comes on all ranks at once, so that they can go on to other work.
 pub fn run(
     world: &Ranks,
-    settings: &CampaignSettings,
+    (settings, neighbor): (&CampaignSettings, Option<Neighbor>),
     control: &Control,
     guard: &BlowUpGuard,
-) -> Result<(bool, Option<Outcome>)> {
+) -> Result<(Ending, Option<Outcome>)> {
     // A chain's last digits depend on its team's size, so ranks that are left over stay idle.
     let size = settings.campaign.ranks_per_walker.unwrap_or(1).min(world.size());
     let (teams, index) = (world.size() / size, world.rank() / size);
     let team = world.split(index)?;
     let mut worker = Worker::new(&team, index, control, guard);
-    let mut coordinator =
-        world.is_first().then(|| Coordinator::open(settings, world.size(), teams)).transpose()?;
+    let open = || Coordinator::open(settings, neighbor, world.size(), teams);
+    let mut coordinator = world.is_first().then(open).transpose()?;
     loop {
-        let instruction = world.on_first(|| match &mut coordinator {
-            Some(coordinator) => coordinator.next(control),
-            None => Ok(Instruction::End(Ending::Stopped)),
-        })?;
+        let instruction =
+            world.on_first(|| match coordinator.as_mut().map(|own| own.next(control)) {
+                Some(Err(error @ Error::OutOfReach(_))) => Ok(Instruction::GiveUp(error)),
+                next => next.unwrap_or(Ok(Instruction::End(Ending::Stopped))),
+            })?;
         match instruction {
             Instruction::Work(shift) => {
-                let report = worker.work(&shift)?.pooled(world);
+                let report = match worker.work(&shift) {
+                    // The rest of a larger team may still be waiting for this rank.
+                    Err(Error::OutOfReach(inner)) if size > 1 => return Err(*inner),
+                    Err(error @ Error::OutOfReach(_)) => Err(error),
+                    other => Ok(other?),
+                };
+                world.any(report.as_ref().err())?.map_or(Ok(()), Err)?;
+                let report = report?.pooled(world);
                 coordinator.iter_mut().try_for_each(|own| own.take(&report))?;
             }
             Instruction::End(ending) => {
-                let outcome = coordinator.map(|own| own.close(ending)).transpose()?;
-                return Ok((
-                    world.decide(outcome.as_ref().is_some_and(|own| own.finished)),
-                    outcome,
-                ));
+                return Ok((ending, coordinator.map(|own| own.close(ending)).transpose()?));
             }
+            Instruction::GiveUp(error) => return Err(error),
         }
     }
 }

@@ -28,6 +28,17 @@ pub fn run(file: &Path, output: Output) -> Result<u8> {
             }
             Job::Campaign(settings) => campaign::check(world, &settings)
                 .map(|(check, forecast)| (check, Some(forecast)))?,
+            Job::Sweep(sweep) => {
+                let first = &sweep.points[sweep.easiest_first()[0]];
+                if world.is_first() {
+                    let (variable, count) = (sweep.variable, sweep.points.len());
+                    log::info!(
+                        "this is for the first of {count} point(s), at {variable} {}. The others will cost more",
+                        sweep.value(first)
+                    );
+                }
+                campaign::check(world, first).map(|(check, forecast)| (check, Some(forecast)))?
+            }
         };
         if world.is_first() {
             let checked = Checked { check, forecast };

@@ -50,7 +50,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run or resume a campaign, or one window
+    /// Run or resume a campaign, a sweep of campaigns, or one window
     Run {
         file: PathBuf,
         /// For this invocation: seconds, MM:SS, HH:MM:SS or D-HH:MM:SS
@@ -155,7 +155,12 @@ impl Output {
 fn report_error(error: &Error) -> u8 {
     // There is nowhere left to report a failure to write this.
     let _ = std::io::stderr().write_all(format!("error: {error}\n").as_bytes());
+    status_of(error)
+}
+
+fn status_of(error: &Error) -> u8 {
     match error {
+        Error::OutOfReach(inner) => status_of(inner),
         Error::Failure(_) | Error::Lammps(_) | Error::Transformed(_) => 1,
         Error::Input(_) | Error::InDeck(_) => 2,
         Error::NoBarrier(_) => 3,

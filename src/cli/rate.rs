@@ -2,16 +2,15 @@
 
 use std::path::PathBuf;
 
-use vus_analysis::trend::{Request, Variable, trend};
-use vus_core::error::{Result, refuse};
+use vus_core::error::Result;
 use vus_results::report;
-use vus_results::samples::barriers::{Barriers, TableDefaults};
+use vus_results::samples::barriers::{Barriers, Coexistence, TableDefaults};
 
 use super::{Output, files, positive};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Campaigns' directories, their result.json files, or tables of barriers
+    /// The directories of campaigns or sweeps, their result.json files, or tables of barriers
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The temperatures or pressures at which to give the curves; default: a grid
@@ -58,27 +57,11 @@ pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
         kinetic_prefactor: arguments.kinetic_prefactor,
     };
     let barriers = Barriers::read(&arguments.inputs, &defaults)?;
-    let own = &barriers.melting_temperatures;
-    let coexistence = match (
-        Variable::of(&barriers.points)?,
-        arguments.melting_temperature,
-        arguments.coexistence_pressure,
-    ) {
-        (Variable::Temperature, given, None) => {
-            given.or((!own.is_empty()).then(|| own.iter().sum::<f64>() / own.len() as f64))
-        }
-        (Variable::Pressure, None, given) => given,
-        _ => refuse!(
-            "--melting-temperature is for barriers at one pressure, and --coexistence-pressure for barriers at several"
-        ),
+    let coexistence = Coexistence {
+        temperature: arguments.melting_temperature,
+        pressure: arguments.coexistence_pressure,
     };
-    let request = Request {
-        is_reduced: barriers.is_reduced == Some(true),
-        coexistence,
-        states: arguments.at.clone(),
-    };
-    let mut trend = trend(&barriers.points, &request)?;
-    trend.warnings.extend(barriers.warnings.iter().cloned());
+    let trend = barriers.trend(coexistence, arguments.at.clone())?;
     files::write(arguments.report.as_deref(), &barriers.files, || report::trend::page(&trend))?;
     files::write(arguments.table.as_deref(), &barriers.files, || Ok(report::trend::csv(&trend)))?;
     output.print(&trend, || report::trend::text(&trend, arguments.at.is_empty())).map(|()| 0)

@@ -1,4 +1,4 @@
-//! `run`: runs or resumes a campaign, or one window.
+//! `run`: runs or resumes a campaign, a sweep, or one window.
 
 use std::cell::Cell;
 use std::io::IsTerminal;
@@ -36,13 +36,27 @@ pub fn run(file: PathBuf, time_limit: Option<Duration>, output: Output) -> Resul
             let is_finished = match read_job(&file)? {
                 Job::Window(settings) => run_window(world, &settings, &control, &guard, output)?,
                 Job::Campaign(settings) => {
-                    let (is_finished, outcome) = campaign::run(world, &settings, &control, &guard)?;
+                    let (_, outcome) = campaign::run(world, (&settings, None), &control, &guard)?;
                     outcome.iter().try_for_each(|outcome| {
                         output.print(outcome, || describe(outcome, &settings))?;
                         log::info!("{}", outcome.advice);
                         Ok(())
                     })?;
-                    is_finished
+                    world.decide(outcome.is_some_and(|own| own.finished))
+                }
+                Job::Sweep(settings) => {
+                    let result = campaign::sweep::run(world, &settings, &control, &guard)?;
+                    let page = settings.directory.join(REPORT);
+                    result.iter().try_for_each(|own| {
+                        output.print(own, || {
+                            format!(
+                                "{}The report is {}.\n",
+                                report::sweep::text(own),
+                                page.display()
+                            )
+                        })
+                    })?;
+                    world.decide(result.is_some_and(|own| own.finished))
                 }
             };
             Ok(if is_finished { 0 } else { STOPPED })

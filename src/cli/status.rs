@@ -11,6 +11,7 @@ use vus_results::samples;
 use vus_results::settings::{ENDLESS, EngineChoice};
 use vus_results::store::state::{CampaignState, is_campaign, read_fates};
 use vus_results::store::{self, Progress};
+use vus_results::sweep::{Sweep, is_sweep};
 use vus_results::tables::{aligned, cell, headed};
 
 use super::Output;
@@ -18,7 +19,7 @@ use crate::schedule::{self, SamplingState};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A campaign's or a window's directory, or a directory that holds several windows
+    /// The directory of a campaign, a sweep or a window, or a directory that holds several windows
     directory: PathBuf,
     /// With this, the windows are fitted as far as they have come
     #[arg(long, value_parser = super::energy, allow_negative_numbers = true)]
@@ -149,7 +150,10 @@ fn window(directory: &Path) -> Result<Window> {
 
 pub fn run(arguments: &Arguments, output: Output) -> Result<u8> {
     let directory = &arguments.directory;
-    if is_campaign(directory) {
+    if is_sweep(directory) {
+        let result = Sweep::read(directory)?.result(directory)?;
+        return output.print(&result, || report::sweep::text(&result)).map(|()| 0);
+    } else if is_campaign(directory) {
         let mut state = CampaignState::read(directory)?;
         let (campaign, estimate) = campaign(directory, &mut state, arguments.delta_mu)?;
         let windows: Vec<Window> = samples::campaign_runs(directory, &state.layout)

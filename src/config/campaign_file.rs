@@ -1,5 +1,6 @@
 //! A campaign's TOML file.
 
+use vus_analysis::trend::Variable;
 use vus_core::error::Result;
 use vus_core::limits::{self, FEWEST_WALKERS};
 use vus_core::transition::Transition;
@@ -9,6 +10,7 @@ use vus_results::samples::barriers::bulk_barrier;
 use vus_results::settings::{BulkBarrier, CampaignSettings, Prepare};
 use vus_results::store::measurements::PHASES;
 use vus_results::store::state::is_campaign;
+use vus_results::sweep::is_sweep;
 
 use super::document::Document;
 use super::window_file::{check_common, check_order, check_surface, resolve_crystal};
@@ -94,7 +96,8 @@ fn check_driving_force(
     file.require(holds, coexistence, &format!("{fault} the `pressure` in [system]"))
 }
 
-pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
+/// A point of a sweep over the variable `swept` has a directory below the file's.
+pub fn read_campaign(file: &Document, swept: Option<Variable>) -> Result<CampaignSettings> {
     let absent = [
         ("bias", "belongs to a single window: a campaign places its own"),
         (
@@ -129,6 +132,7 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
         "system.pressure",
         "is required for cavitation: in a fixed volume, a bubble would relieve the tension",
     )?;
+    place(file, &mut settings, swept)?;
     let has_started = is_campaign(&file.resolve(&settings.output.directory));
     settings.system.surface.clone_from(&settings.campaign.surface);
     let mut liquid = settings.liquid();
@@ -141,6 +145,28 @@ pub fn read_campaign(file: &Document) -> Result<CampaignSettings> {
     count_one_sublattice(file, &mut settings)?;
     suit_surface(file, &mut settings)?;
     Ok(settings)
+}
+
+fn place(
+    file: &Document,
+    CampaignSettings { system, output, .. }: &mut CampaignSettings,
+    swept: Option<Variable>,
+) -> Result<()> {
+    let Some(variable) = swept else {
+        let fault = "holds a sweep: to go on with one of its points, put that value in a list";
+        return file.require(
+            !is_sweep(&file.resolve(&output.directory)),
+            "output.directory",
+            fault,
+        );
+    };
+    // Adding zero drops the sign of −0.
+    let value = variable.pick(system.temperature, system.pressure()) + 0.0;
+    if output.directory.as_os_str().is_empty() {
+        output.directory.push(".");
+    }
+    output.directory.push(format!("{variable}-{value}"));
+    Ok(())
 }
 
 /// Among all of rock salt's ions, the shells' q6 nearly cancel. Each species alone is an fcc crystal.
@@ -185,9 +211,9 @@ fn suit_surface(
         && has_surface
         && !file.has("order.method")
         && order.lacks_threshold()
+        && let Some(min_bonds) = lattice.bonds_beyond_a_layer()
     {
-        order.rule =
-            Rule::SolidBonds { threshold: None, min_bonds: lattice.bonds_beyond_a_layer() };
+        order.rule = Rule::SolidBonds { threshold: None, min_bonds };
     }
     Ok(())
 }

@@ -9,6 +9,7 @@ use toml::de::{DeTable, DeValue};
 use vus_core::error::{Error, Result};
 use vus_particles::formats::read_text;
 
+#[derive(Clone)]
 pub struct Document {
     path: PathBuf,
     text: String,
@@ -42,6 +43,24 @@ impl Document {
             (value, span) = (next.get_ref(), Some(next.span()));
         }
         span.map(|span| (span, true))
+    }
+
+    /// That of the list at `key`, if it is one.
+    pub fn length(&self, key: &str) -> Option<usize> {
+        let (span, _) = self.span(key).filter(|(_, is_whole)| *is_whole)?;
+        Some(DeValue::parse(&self.text[span]).ok()?.get_ref().as_array()?.len())
+    }
+
+    /// Leaves only one entry in place of the list at `key`. Every line keeps its number.
+    pub fn pick(&mut self, key: &str, index: usize) {
+        if let (Some((list, _)), Some((entry, true))) =
+            (self.span(key), self.span(&format!("{key}.{index}")))
+        {
+            let [all, own] =
+                [&list, &entry].map(|span| self.text[span.clone()].matches('\n').count());
+            let text = self.text[entry].to_owned() + &"\n".repeat(all - own);
+            self.text.replace_range(list, &text);
+        }
     }
 
     pub fn has(&self, key: &str) -> bool {

@@ -3,12 +3,13 @@
 mod campaign_file;
 mod document;
 mod fit_file;
+mod sweep_file;
 mod window_file;
 
 use std::path::Path;
 
 use vus_core::error::Result;
-use vus_results::settings::{CampaignSettings, Settings};
+use vus_results::settings::{CampaignSettings, Settings, SweepSettings};
 
 use document::Document;
 pub use fit_file::read_fit;
@@ -17,6 +18,7 @@ pub use fit_file::read_fit;
 pub enum Job {
     Window(Box<Settings>),
     Campaign(Box<CampaignSettings>),
+    Sweep(SweepSettings),
 }
 
 /// The settings, checked, with their paths as seen from the current directory.
@@ -27,8 +29,10 @@ pub fn read_job(path: &Path) -> Result<Job> {
         "window",
         "belongs to a file for `vus-lammps fit`",
     )?;
-    if file.has("campaign") {
-        campaign_file::read_campaign(&file).map(Box::new).map(Job::Campaign)
+    if let Some(sweep) = sweep_file::read_sweep(&file)? {
+        Ok(Job::Sweep(sweep))
+    } else if file.has("campaign") {
+        campaign_file::read_campaign(&file, None).map(Box::new).map(Job::Campaign)
     } else {
         window_file::read_window(&file).map(Box::new).map(Job::Window)
     }

@@ -12,6 +12,8 @@ use super::lammps::{Electrostatics, Recipe};
 const SOLVERS: [&str; 5] = ["pppm", "pppm/cg", "pppm/stagger", "pppm/tip4p", "ewald"];
 /// Of the force between neighbouring charges. Neither single precision nor LAMMPS's error function does better.
 const LEAST_ERROR: f64 = 1e-6;
+/// The share of the deck's error that we take. That error is of random charges, and in a crystal the energy's parts add up.
+const MARGIN: f64 = 0.6;
 
 /// The charges as the design of a mesh takes them, and the error that their forces may have.
 fn demands(recipe: &Recipe, found: &Electrostatics) -> Result<(Charges, f64), String> {
@@ -33,7 +35,8 @@ fn demands(recipe: &Recipe, found: &Electrostatics) -> Result<(Charges, f64), St
     }
     let typical =
         found.coulomb * mean_square * (count as f64 / solver.cell.volume()).powf(2.0 / 3.0);
-    let error = solver.wanted_error.min(solver.estimated_error).max(LEAST_ERROR * typical);
+    let error =
+        (MARGIN * solver.wanted_error).min(solver.estimated_error).max(LEAST_ERROR * typical);
     Ok((Charges { coulomb: found.coulomb, count, mean_square, cell: solver.cell }, error))
 }
 

@@ -30,13 +30,14 @@ pub fn too_weak(Terms { weak: [fault, cure], .. }: Terms, evidence: &str, capaci
         "{fault} for this box: {evidence}, and the box has room for a nucleus of {capacity:.0}. \
          {cure}, or give a larger box with `replicate` in [system]; then use a new output directory"
     ))
+    .out_of_reach()
 }
 
 pub fn too_strong(Terms { strong: [fault, cure], .. }: Terms, evidence: &str) -> Error {
     Error::Failure(format!(
         "{fault}: {evidence}. The barrier is so low that plain molecular dynamics can measure the rate. \
          For a barrier, {cure}, and use a new output directory"
-    ))
+    )).out_of_reach()
 }
 
 /// Walkers that have not left their common start say nothing, however many they are.

@@ -1,9 +1,10 @@
 //! The paper's interpolation between state points: the interfacial tension is linear in the
 //! temperature or the pressure, and classical nucleation theory gives the rest.
 
+use std::collections::HashMap;
 use std::f64::consts::{LN_10, PI};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF, StudentsT};
 use vus_core::error::{Result, refuse};
 use vus_core::units::BOLTZMANN;
@@ -27,6 +28,9 @@ pub struct Barrier {
     pub barrier: Estimate,
     /// The driving force.
     pub delta_mu: f64,
+    /// The standard error of Δμ, and the part of the barrier's that comes from it. All points err alike in Δμ, since
+    /// they share a melting point and the path from it.
+    pub shared_errors: [f64; 2],
     /// The new phase's particles per unit of volume.
     pub solid_density: f64,
     /// Of J₀.
@@ -34,8 +38,9 @@ pub struct Barrier {
 }
 
 /// What differs between the barriers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Variable {
     /// At one pressure.
     Temperature,
@@ -98,7 +103,7 @@ pub struct Request {
     /// Or else all is in SI.
     pub is_reduced: bool,
     /// Where Δμ is zero, if that is known.
-    pub coexistence: Option<f64>,
+    pub coexistence: Option<Estimate>,
     /// The curve's states. Empty: an even grid, a little wider than the points.
     pub states: Vec<f64>,
 }
@@ -122,7 +127,8 @@ impl Variable {
         self.pick(row.temperature, row.pressure)
     }
 
-    fn pick(self, temperature: f64, pressure: Option<f64>) -> f64 {
+    /// The one of these that it is.
+    pub fn pick(self, temperature: f64, pressure: Option<f64>) -> f64 {
         pressure.filter(|_| self == Self::Pressure).unwrap_or(temperature)
     }
 }
@@ -182,8 +188,68 @@ fn through(points: &[(f64, Estimate)], most: usize) -> Option<Polynomial> {
     )
 }
 
-/// Draws the curves through `barriers`.
+impl Row {
+    /// Adds to each interval the change that one standard error of Δμ has made in `moved`.
+    fn widen(&mut self, moved: &Self) {
+        let rate = self.log10_rate.zip(moved.log10_rate).map_or(0.0, |(own, other)| own - other);
+        for (interval, change) in [
+            (
+                &mut self.interfacial_tension_interval,
+                self.interfacial_tension - moved.interfacial_tension,
+            ),
+            (&mut self.critical_size_interval, self.critical_size - moved.critical_size),
+            (&mut self.barrier_interval, self.barrier - moved.barrier),
+            (&mut self.log10_rate_interval, rate),
+        ] {
+            if let Some([low, high]) = interval {
+                let half = 0.5 * (*high - *low);
+                let more = half.hypot(1.96 * change) - half;
+                (*low, *high) = (*low - more, *high + more);
+            }
+        }
+    }
+}
+
+/// Draws the curves through `barriers`. The error that they share does not average out, so it is added afterwards.
 pub fn trend(barriers: &[Barrier], request: &Request) -> Result<Trend> {
+    let variable = Variable::of(barriers)?;
+    let moved_by = |errors: f64| {
+        let point = |own: &Barrier| {
+            let [of_force, of_barrier] = own.shared_errors;
+            let error = (own.barrier.error.powi(2) - of_barrier.powi(2)).max(0.0).sqrt();
+            let barrier = Estimate { value: own.barrier.value + errors * of_barrier, error };
+            Barrier { barrier, delta_mu: own.delta_mu + errors * of_force, ..own.clone() }
+        };
+        // A stronger driving force goes with a coexistence that is farther away.
+        let coexistence = request.coexistence.zip(barriers.first()).map(|(zero, own)| {
+            let away = (zero.value - variable.pick(own.temperature, own.pressure)).signum();
+            (zero.value + errors * away * zero.error).into()
+        });
+        with_own_errors(
+            &Vec::from_iter(barriers.iter().map(point)),
+            &Request { coexistence, ..request.clone() },
+        )
+    };
+    let (mut trend, moved) = (moved_by(0.0)?, moved_by(1.0)?);
+    trend.points.iter_mut().zip(&moved.points).for_each(|(row, other)| row.widen(other));
+    for (rows, others) in [(&mut trend.curve, &moved.curve), (&mut trend.grid, &moved.grid)] {
+        // Next to coexistence, a state may be in one curve alone.
+        let by_state = HashMap::<_, _>::from_iter(
+            others.iter().map(|own| (variable.in_row(own).to_bits(), own)),
+        );
+        for row in rows {
+            by_state
+                .get(&variable.in_row(row).to_bits())
+                .into_iter()
+                .for_each(|other| row.widen(other));
+        }
+    }
+    let slopes = trend.tension_slope.zip(moved.tension_slope).zip(trend.tension_slope_error);
+    trend.tension_slope_error = slopes.map(|((own, other), error)| error.hypot(own - other));
+    Ok(trend)
+}
+
+fn with_own_errors(barriers: &[Barrier], request: &Request) -> Result<Trend> {
     let (variable, mut barriers) = (Variable::of(barriers)?, barriers.to_vec());
     let state = |point: &Barrier| variable.pick(point.temperature, point.pressure);
     barriers.sort_by(|a, b| state(a).total_cmp(&state(b)));
@@ -205,7 +271,7 @@ pub fn trend(barriers: &[Barrier], request: &Request) -> Result<Trend> {
         barriers.iter().filter_map(|point| Some((state(point), value(point)?))).collect()
     };
     let mut driving = series(&|point| Some((point.delta_mu * point.temperature).into()));
-    driving.extend(request.coexistence.map(|state| (state, 0.0.into())));
+    driving.extend(request.coexistence.map(|state| (state.value, 0.0.into())));
     let (Some(tension), Some(driving), Some(density)) = (
         Polynomial::fit(&series(&|point| Some(request.tension(point))), 1).filter(|_| high > low),
         through(&driving, 2),
@@ -260,4 +326,23 @@ pub fn trend(barriers: &[Barrier], request: &Request) -> Result<Trend> {
     trend.warnings.push_if(prefactor.is_none(), Warning::NoPrefactor);
     trend.warnings.push_if(is_off, Warning::TensionsOffLine { chi_squared, freedom });
     Ok(trend)
+}
+
+#[test]
+fn an_error_that_all_points_share_does_not_average_out() {
+    let point = |index: u32| Barrier {
+        temperature: 1.0 + 1e-4 * f64::from(index),
+        pressure: None,
+        barrier: Estimate { value: 30.0, error: 0.3 },
+        delta_mu: 0.5,
+        shared_errors: [0.015, 0.0],
+        solid_density: 1.0,
+        log10_prefactor: None,
+    };
+    let request = Request { is_reduced: true, states: vec![1.005], ..Request::default() };
+    let row = &trend(&Vec::from_iter((0..=100).map(point)), &request).unwrap().curve[0];
+    let share = |ends: Option<[f64; 2]>, value: f64| (ends.unwrap()[1] / value - 1.0) / 1.96;
+    // γ goes as Δμ^⅔, while the barriers were measured, and their mean has a tenth of their error.
+    assert!((share(row.interfacial_tension_interval, row.interfacial_tension) - 0.02).abs() < 3e-4);
+    assert!((share(row.barrier_interval, row.barrier) - 0.001).abs() < 1e-4);
 }

@@ -24,6 +24,9 @@ pub enum Error {
     /// The data are valid, but the free energy has no maximum.
     #[error("{0}")]
     NoBarrier(String),
+    /// The inner error, where it comes from a state that is too warm or too cold. It does not end a sweep.
+    #[error(transparent)]
+    OutOfReach(Box<Error>),
     /// A signal or the time limit came while a state was being prepared.
     #[error("stopped while preparing; run the same command to go on")]
     Interrupted,
@@ -43,9 +46,16 @@ impl Error {
         Self::Failure(format!("cannot write {}: {cause}", path.display()))
     }
 
+    /// Blames the state point.
+    pub fn out_of_reach(self) -> Self {
+        Self::OutOfReach(Box::new(self))
+    }
+
     /// Puts `place` before the message and keeps the kind.
     pub fn at(mut self, place: impl Display) -> Self {
-        if let Self::Input(message)
+        if let Self::OutOfReach(inner) = self {
+            return inner.at(place).out_of_reach();
+        } else if let Self::Input(message)
         | Self::InDeck(message)
         | Self::Transformed(message)
         | Self::Failure(message)

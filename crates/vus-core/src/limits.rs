@@ -34,3 +34,5 @@ pub const VOLUME_MOVES: u32 = 1000;
 pub const ENERGY: f64 = 1e3;
 /// A temperature or a pressure, in any of LAMMPS's units.
 pub const STATE: f64 = 1e15;
+/// The states in one sweep.
+pub const SWEEP_POINTS: usize = 200;

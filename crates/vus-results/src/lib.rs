@@ -8,4 +8,5 @@ pub mod report;
 pub mod samples;
 pub mod settings;
 pub mod store;
+pub mod sweep;
 pub mod tables;

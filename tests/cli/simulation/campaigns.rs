@@ -14,7 +14,7 @@ const CAMPAIGN: &str = "system.deck = 'in.water'; system.temperature = 215.1; sy
     output.checkpoint_seconds = 0.2";
 
 /// With a deck of 8 × `edge`³ mW particles.
-fn water(edge: u32) -> Folder {
+pub fn water(edge: u32) -> Folder {
     let folder = Folder::new();
     folder.run(&["init", "mw", "."]).expect(0, &[]);
     let deck = folder.read("in.mw").replace(
@@ -26,7 +26,7 @@ fn water(edge: u32) -> Folder {
 }
 
 impl Folder {
-    fn campaign(&self, changes: &str) -> String {
+    pub fn campaign(&self, changes: &str) -> String {
         self.window("out", &format!("{CAMPAIGN}; {changes}"))
     }
 
@@ -224,6 +224,7 @@ fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text(
     assert!((6.0..18.0).contains(&number(&result["sampling"]["timestep"])));
     let page = folder.read("out/report.html");
     assert!(page.contains("&lt;b&gt;&amp;.in") && !page.contains("<b>&"));
+    assert!(page.contains("<h1>Freezing at T = 215.1 K and P = 0 atm: &lt;b&gt;"));
     assert!(page.contains("10.1063/5.0204540") && !page.contains("src="));
     assert!(folder.read("out/figures/barrier.svg").starts_with("<svg"));
     assert!(folder.read("out/figures/barrier.csv").lines().count() > 30);
@@ -246,7 +247,7 @@ fn too_warm_and_too_cold_each_end_with_that_diagnosis() {
 }
 
 /// Writes a deck of 4 × `edge`³ WCA particles, and returns the changes that use it.
-fn repulsive(folder: &Folder, edge: u32) -> &'static str {
+pub fn repulsive(folder: &Folder, edge: u32) -> &'static str {
     folder.write(
         "in.repulsive",
         format!(

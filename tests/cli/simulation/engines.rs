@@ -149,7 +149,7 @@ fn the_examples_run_and_their_directories_fit() {
         {
             if folder.read(file).contains("\n[campaign]") {
                 // A job that has no time still checks its file.
-                folder.run(&[file, "--time-limit", "0"]).expect(75, &["in its preparing stage"]);
+                folder.run(&[file, "--time-limit", "0"]).expect(75, &["preparing stage"]);
                 continue;
             }
             let is_fitted = file.starts_with("mw/") && !file.contains("paper");
@@ -161,8 +161,7 @@ fn the_examples_run_and_their_directories_fit() {
                     &[("cycles", 1), ("steps", 3)]
                 },
             );
-            let has_shake = file.starts_with("tip4p") && !file.contains("exact");
-            assert_eq!(summary["engine"], if has_shake { "lammps" } else { "native" }, "{file}");
+            assert_eq!(summary["engine"], "native", "{file}");
         }
     }
     let status = folder.run(&["status", "mw/runs", "--json"]).json();

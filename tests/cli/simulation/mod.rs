@@ -12,6 +12,7 @@ mod identity;
 mod resuming;
 mod sampling;
 mod surfaces;
+mod sweeps;
 mod transitions;
 mod tutorial;
 mod water;

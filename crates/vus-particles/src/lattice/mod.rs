@@ -125,12 +125,13 @@ impl Lattice {
         }
     }
 
-    /// The solid bonds that a particle needs beside a wall. A flat layer alone cannot give so many.
-    pub fn bonds_beyond_a_layer(self) -> u32 {
+    /// The solid bonds that a particle needs beside a wall. A flat layer alone cannot give so many. `None` where
+    /// four bonds are too few to tell the phases apart.
+    pub fn bonds_beyond_a_layer(self) -> Option<u32> {
         match self {
-            Self::IceIc | Self::IceIh | Self::ZincBlende => 4,
-            Self::Bcc | Self::B2 => 9,
-            Self::Fcc | Self::Hcp | Self::L12 | Self::RockSalt => 8,
+            Self::IceIc | Self::IceIh | Self::ZincBlende => None,
+            Self::Bcc | Self::B2 => Some(9),
+            Self::Fcc | Self::Hcp | Self::L12 | Self::RockSalt => Some(8),
         }
     }
 

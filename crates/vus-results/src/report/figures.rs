@@ -74,6 +74,40 @@ pub fn svg(
     Ok(text)
 }
 
+/// How a legend shows a series.
+#[derive(Clone, Copy)]
+pub enum Mark {
+    Band,
+    Line(RGBColor),
+    Dot(RGBColor),
+}
+
+/// Draws a legend above the area that it returns, where it can cover no curve.
+pub fn below_legend<'a>(
+    area: &DrawingArea<SVGBackend<'a>, Shift>,
+    entries: &[(impl AsRef<str>, Mark)],
+) -> Drawn<DrawingArea<SVGBackend<'a>, Shift>> {
+    let (mut x, mut y) = (84, 18);
+    for (label, mark) in entries {
+        let width = 44 + 10 * label.as_ref().chars().count() as i32;
+        if x + width > area.dim_in_pixel().0 as i32 {
+            (x, y) = (84, y + 24);
+        }
+        match *mark {
+            Mark::Band => {
+                area.draw(&Rectangle::new([(x, y - 6), (x + 20, y + 6)], BLACK.mix(0.12).filled()))
+            }
+            Mark::Line(color) => {
+                area.draw(&PathElement::new([(x, y), (x + 20, y)], color.stroke_width(2)))
+            }
+            Mark::Dot(color) => area.draw(&Circle::new((x + 14, y), 3, color.filled())),
+        }?;
+        area.draw(&Text::new(label.as_ref().to_owned(), (x + 26, y - 6), FONT))?;
+        x += width;
+    }
+    Ok(area.split_vertically(y + 6).1)
+}
+
 pub fn barrier(fit: &Fit) -> Result<String> {
     let right = fit.profile.last().map_or(1.0, |point| point.size);
     let top = 1.12
@@ -81,65 +115,51 @@ pub fn barrier(fit: &Fit) -> Result<String> {
             .profile
             .iter()
             .fold(fit.cnt_barrier, |most, point| most.max(point.free_energy + point.margin));
-    svg(480, |area| {
+    svg(530, |area| {
         let label = if fit.barrier.is_some() {
             "Free energy / kT"
         } else {
             "Free energy / kT, up to a constant"
         };
-        let mut chart = axes(area, [0.0..right, 0.0..top], ["Nucleus size", label], 10)?;
+        let windows = fit.windows.iter().zip(COLORS.iter().cycle()).map(|(window, &color)| {
+            (format!("target {:.0}", window.bias.target), &window.segment, color)
+        });
+        let dots = Vec::from_iter(
+            [(fit.terms.parent.into(), &fit.parent_points, GREY)].into_iter().chain(windows),
+        );
+        let has_band = fit.critical_size_interval.is_some();
+        let mut legend = vec![("aCNT fit", Mark::Line(BLACK)), ("CNT", Mark::Line(GREY))];
+        legend.extend(has_band.then_some(("95% band", Mark::Band)));
+        let named = dots.iter().take(COLORS.len() + 1).filter(|(_, points, _)| !points.is_empty());
+        legend.extend(named.map(|(label, _, color)| (label.as_str(), Mark::Dot(*color))));
+        let area = below_legend(area, &legend)?;
+        let mut chart = axes(&area, [0.0..right, 0.0..top], ["Nucleus size", label], 10)?;
         let curve = |value: fn(&vus_analysis::ProfilePoint) -> f64| {
             fit.profile.iter().map(move |point| (point.size, value(point).max(0.0)))
         };
         let band: Vec<_> = curve(|point| point.free_energy + point.margin)
             .chain(curve(|point| point.free_energy - point.margin).rev())
             .collect();
-        let swatch =
-            |(x, y)| Rectangle::new([(x, y - 6), (x + 20, y + 6)], BLACK.mix(0.12).filled());
-        let stroke = |color: RGBColor| {
-            move |(x, y)| PathElement::new([(x, y), (x + 20, y)], color.stroke_width(2))
-        };
-        let dot = |color: RGBColor| move |(x, y)| Circle::new((x + 10, y), 3, color.filled());
-        if fit.critical_size_interval.is_some() {
-            let band = Polygon::new(band, BLACK.mix(0.12));
-            chart.draw_series([band])?.label("95% band").legend(swatch);
-        }
-        chart
-            .draw_series(DashedLineSeries::new(
-                curve(|point| point.classical),
-                6,
-                5,
-                GREY.stroke_width(1),
-            ))?
-            .label("CNT")
-            .legend(stroke(GREY));
-        chart
-            .draw_series(LineSeries::new(curve(|point| point.free_energy), BLACK.stroke_width(2)))?
-            .label("aCNT fit")
-            .legend(stroke(BLACK));
-        let windows = fit.windows.iter().zip(COLORS.iter().cycle()).map(|(window, &color)| {
-            (format!("target {:.0}", window.bias.target), &window.segment, color)
-        });
-        for (index, (label, points, color)) in [(fit.terms.parent.into(), &fit.parent_points, GREY)]
-            .into_iter()
-            .chain(windows)
-            .enumerate()
-        {
+        chart.draw_series(has_band.then(|| Polygon::new(band, BLACK.mix(0.12))))?;
+        chart.draw_series(DashedLineSeries::new(
+            curve(|point| point.classical),
+            6,
+            5,
+            GREY.stroke_width(1),
+        ))?;
+        chart.draw_series(LineSeries::new(
+            curve(|point| point.free_energy),
+            BLACK.stroke_width(2),
+        ))?;
+        for (_, points, color) in &dots {
             let inside = points
                 .iter()
                 .filter(|[size, energy]| *size <= right && (0.0..top).contains(energy));
-            let series = chart.draw_series(
+            chart.draw_series(
                 inside.map(|&[size, energy]| Circle::new((size, energy), 3, color.filled())),
             )?;
-            if !points.is_empty() && index <= COLORS.len() {
-                series.label(label).legend(dot(color));
-            }
         }
-        chart
-            .configure_series_labels()
-            .position(SeriesLabelPosition::LowerRight)
-            .label_font(FONT)
-            .draw()
+        Ok(())
     })
 }
 
@@ -151,27 +171,15 @@ pub fn model_free(fit: &Fit) -> Result<Option<String>> {
     let (points, model) = (&fit.model_free_points, |size: f64| fit.shape().at(size) + g0);
     let right = points.last().map_or(1.0, |point| 1.03 * point[0]);
     let figure = svg(560, |area| {
-        let (upper, lower) = area.split_vertically(340);
+        let legend = [("aCNT fit", Mark::Line(BLACK)), ("MBAR", Mark::Dot(COLORS[1]))];
+        let (upper, lower) = below_legend(area, &legend)?.split_vertically(320);
         let top =
             points.iter().fold(1.0, |most, &[size, energy]| energy.max(model(size)).max(most));
         let mut chart = axes(&upper, [0.0..right, 0.0..1.1 * top], ["", "Free energy / kT"], 10)?;
-        chart
-            .draw_series(LineSeries::new(
-                points.iter().map(|&[size, _]| (size, model(size))),
-                BLACK.stroke_width(2),
-            ))?
-            .label("aCNT fit")
-            .legend(|(x, y)| PathElement::new([(x, y), (x + 20, y)], BLACK.stroke_width(2)));
+        let curve = points.iter().map(|&[size, _]| (size, model(size).max(0.0)));
+        chart.draw_series(LineSeries::new(curve, BLACK.stroke_width(2)))?;
         let dot = |(x, y)| Circle::new((x, y), 3, COLORS[1].filled());
-        chart
-            .draw_series(points.iter().map(|&[size, energy]| dot((size, energy))))?
-            .label("MBAR")
-            .legend(|(x, y)| Circle::new((x + 10, y), 3, COLORS[1].filled()));
-        chart
-            .configure_series_labels()
-            .position(SeriesLabelPosition::LowerRight)
-            .label_font(FONT)
-            .draw()?;
+        chart.draw_series(points.iter().map(|&[size, energy]| dot((size, energy))))?;
         let differences = || points.iter().map(|&[size, energy]| (size, energy - model(size)));
         let reach =
             1.1 * differences().fold(1.0, |most, (_, difference)| difference.abs().max(most));

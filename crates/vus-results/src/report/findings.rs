@@ -11,7 +11,7 @@ use vus_core::units::{UnitNames, rounded};
 use vus_particles::order::calibration::Calibration;
 use vus_particles::order::{Criterion, Method};
 
-use super::figures::{COLORS, FONT, GREY, axes, span, svg};
+use super::figures::{COLORS, GREY, Mark, axes, below_legend, span, svg};
 
 /// These are keys of `result.json`.
 #[derive(Serialize)]
@@ -181,6 +181,8 @@ impl Findings {
             ),
         ];
         let figure = svg(330, |area| {
+            let legend = [("liquid", Mark::Line(COLORS[0])), ("crystal", Mark::Line(COLORS[1]))];
+            let area = below_legend(area, &legend)?;
             for (panel, (curves, mark, labels)) in area.split_evenly((1, 2)).iter().zip(panels) {
                 let points = || curves.iter().flatten();
                 let (Some(x), Some(y)) =
@@ -195,20 +197,12 @@ impl Findings {
                     5,
                     GREY.into(),
                 ))?;
-                for ((curve, color), name) in curves.iter().zip(COLORS).zip(["liquid", "crystal"]) {
-                    let stroke = move |(x, y)| {
-                        PathElement::new([(x, y), (x + 20, y)], color.stroke_width(2))
-                    };
-                    chart
-                        .draw_series(LineSeries::new(curve.iter().copied(), color.stroke_width(2)))?
-                        .label(name)
-                        .legend(stroke);
+                for (curve, color) in curves.iter().zip(COLORS) {
+                    chart.draw_series(LineSeries::new(
+                        curve.iter().copied(),
+                        color.stroke_width(2),
+                    ))?;
                 }
-                chart
-                    .configure_series_labels()
-                    .position(SeriesLabelPosition::UpperLeft)
-                    .label_font(FONT)
-                    .draw()?;
             }
             Ok(())
         });

@@ -1,7 +1,7 @@
 //! What a campaign adds to a fit's report: its checks, its cost and its methods.
 
 use serde::Serialize;
-use vus_analysis::{Committor, Fate, Fit, Standard, WindowReport};
+use vus_analysis::{Committor, Fate, Fit, WindowReport};
 use vus_md::Integrator;
 use vus_particles::lattice::{CrystalChoice, Lattice};
 
@@ -73,68 +73,6 @@ pub fn core_time(hours: f64) -> String {
 }
 
 impl CampaignReport<'_> {
-    /// Whether each check holds, and what it found.
-    pub(super) fn checks(&self, fit: &Fit) -> Vec<(bool, String)> {
-        let precision = self.settings.campaign.precision;
-        let largest = fit.windows.iter().map(|window| window.mean_size).fold(0.0, f64::max);
-        let is_exact = self.findings.exact;
-        let mut checks = vec![
-            match fit.barrier_error {
-                Some(error) => (
-                    error <= precision,
-                    format!("The standard error is {error:.2} kT, and the aim was {precision} kT."),
-                ),
-                None => (false, "The data cannot support an interval yet.".into()),
-            },
-            (
-                fit.critical_size <= 1.7 * largest,
-                format!(
-                    "The windows reach size {largest:.0}, and the top of the barrier is at {:.0}.",
-                    fit.critical_size
-                ),
-            ),
-            (
-                is_exact,
-                if is_exact {
-                    "The sampling is exact, whatever the time step."
-                } else {
-                    "The sampling is approximate, and keeps the error of its time step."
-                }
-                .into(),
-            ),
-        ];
-        let shortfall = |window: &&WindowReport| window.shortfall(Standard::of(window.bias)[1]);
-        let poorest = fit.runs().into_iter().max_by(|a, b| shortfall(a).total_cmp(&shortfall(b)));
-        checks.extend(poorest.map(|window| {
-            let ([_, needed], r_hat) = (Standard::of(window.bias), window.r_hat.unwrap_or(f64::NAN));
-            let found = format!(
-                "The poorest window has {:.0} effective samples and an R-hat of {r_hat:.2}. The error bar needs {} and at most {}.",
-                window.independent_samples(), needed.effective_samples, needed.r_hat
-            );
-            (shortfall(&window) <= 1.0, found)
-        }));
-        checks.extend(fit.goodness_of_fit.map(|chance| (chance >= 1e-3, format!("Chance alone leaves the windows this far from one curve with probability {chance:.3}."))));
-        checks.extend(fit.model_free.as_ref().zip(fit.barrier).map(|(found, barrier)| {
-            let [low, high] = found.barrier_interval;
-            (
-                (low..=high).contains(&barrier),
-                format!(
-                    "With no model, the barrier is {:.1} kT (95%: {low:.1} to {high:.1}).",
-                    found.barrier
-                ),
-            )
-        }));
-        checks.extend(self.seeding.map(|seeding| {
-            let ([low, high], [fit_low, fit_high]) =
-                (seeding.critical_size_interval, fit.critical_size_range);
-            (
-                low <= fit_high && fit_low <= high,
-                format!("Independently of the windows, {}.", seeding.describe()),
-            )
-        }));
-        checks
-    }
-
     pub(super) fn cost(&self) -> String {
         let all = self.core_hours.iter().map(|(_, hours)| hours).sum();
         let stages = self.core_hours.iter().filter(|(_, hours)| *hours > 0.0);

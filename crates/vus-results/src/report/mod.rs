@@ -1,11 +1,13 @@
 //! A fit as text, CSV and a page of HTML.
 
+mod checks;
 mod figures;
 mod findings;
 mod methods;
 mod nucleus;
 mod page;
 mod surface;
+pub mod sweep;
 pub mod trend;
 
 use vus_analysis::{Fit, ProfilePoint, WindowReport};
@@ -17,7 +19,7 @@ use crate::tables::{aligned, cell, csv, headed};
 pub use findings::Findings;
 pub use methods::{CampaignReport, SeedingResult, core_time};
 pub use nucleus::Nucleus;
-pub use page::{page, page_without_fit};
+pub use page::{page, page_without_fit, title};
 pub use surface::SurfaceFindings;
 
 fn interval(ends: Option<[f64; 2]>) -> String {

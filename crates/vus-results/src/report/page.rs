@@ -6,6 +6,7 @@ use vus_core::error::Result;
 use vus_core::warning::Warning;
 
 use super::{CampaignReport, figures, results, window_rows};
+use crate::settings::CampaignSettings;
 
 pub fn figure(svg: Option<String>, caption: &str) -> Markup {
     html! { @if let Some(svg) = svg { figure { (PreEscaped(svg)) figcaption { (caption) } } } }
@@ -37,6 +38,22 @@ pub fn document(title: &str, body: Markup) -> String {
         }
     } };
     page.into_string() + "\n"
+}
+
+/// The transition, the `state` in words, and the deck.
+pub fn title(settings: &CampaignSettings, state: &str) -> String {
+    let (initial, rest) = settings.order.transition().terms().name.split_at(1);
+    let place = if settings.campaign.surface.is_some() { " on a surface" } else { "" };
+    let deck = settings.system.deck.file_name().unwrap_or_default().display();
+    format!("{}{rest}{place} {state}: {deck}", initial.to_uppercase())
+}
+
+fn title_of(CampaignReport { settings, findings, .. }: &CampaignReport) -> String {
+    let (temperature, names) = (findings.temperature, findings.names);
+    let pressure = findings
+        .pressure
+        .map_or("constant volume".into(), |own| format!("P = {own} {}", names.pressure));
+    title(settings, &format!("at T = {temperature} {} and {pressure}", names.temperature))
 }
 
 fn campaign_sections(fit: &Fit, campaign: &CampaignReport) -> Result<Markup> {
@@ -75,7 +92,7 @@ pub fn page(fit: &Fit, campaign: Option<&CampaignReport>) -> Result<String> {
         (figure(figures::series(fit)?, "Each window's longest chain, thinned. The pale start was dropped as equilibration."))
         @if let Some(campaign) = campaign { (campaign_sections(fit, campaign)?) }
     };
-    Ok(document("Nucleation barrier", body))
+    Ok(document(&campaign.map_or("Nucleation barrier".into(), title_of), body))
 }
 
 /// For a campaign that has paused before it had an estimate.

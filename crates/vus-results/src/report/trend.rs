@@ -159,15 +159,18 @@ fn panels(trend: &Trend) -> Result<String> {
     })
 }
 
-/// As one page of HTML.
-pub fn page(trend: &Trend) -> Result<String> {
-    let caption = "Dots are measured. The curves follow from a straight line through γ, and are dashed where they are extrapolated. Bars and bands are 95% intervals.";
-    let body = maud::html! {
+pub(super) fn sections(trend: &Trend) -> Result<maud::Markup> {
+    let caption = "Dots are measured. The curves follow from a straight line through γ, and are dashed where they are extrapolated. Bars and bands are 95% intervals, which include any measured error of Δμ.";
+    Ok(maud::html! {
         (warning_list(&trend.warnings))
         (figure(Some(panels(trend)?), caption))
         p { (KEY) }
         h2 { "Measured" } (table(&cells(trend, trend.points.iter())))
         @if !trend.curve.is_empty() { h2 { "Curves" } (table(&cells(trend, trend.curve.iter()))) }
-    };
-    Ok(document("Nucleation rate", body))
+    })
+}
+
+/// As one page of HTML.
+pub fn page(trend: &Trend) -> Result<String> {
+    Ok(document(&format!("Nucleation against {}", trend.variable), sections(trend)?))
 }

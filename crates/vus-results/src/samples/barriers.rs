@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use vus_analysis::Estimate;
-use vus_analysis::trend::Barrier;
+use vus_analysis::trend::{Barrier, Request, Trend, Variable, trend};
 use vus_core::error::{Error, Result, refuse};
 use vus_core::transition::Transition;
 use vus_core::warning::{Warning, Warnings};
@@ -14,6 +14,7 @@ use vus_particles::formats::Table;
 use crate::fingerprint::Fingerprint;
 use crate::store::read_versioned;
 use crate::store::state::RESULT;
+use crate::sweep::{Sweep, is_sweep};
 
 const AVOGADRO: f64 = 6.022_140_76e23;
 const COLUMNS: [&str; 7] = [
@@ -57,6 +58,15 @@ pub struct TableDefaults {
     pub kinetic_prefactor: Option<f64>,
 }
 
+/// Where Δμ is zero, as the user gives it.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Coexistence {
+    /// For barriers at one pressure.
+    pub temperature: Option<f64>,
+    /// For barriers at several.
+    pub pressure: Option<f64>,
+}
+
 /// What `rate` has read.
 #[derive(Default)]
 pub struct Barriers {
@@ -65,7 +75,7 @@ pub struct Barriers {
     /// `None` with no input yet.
     pub is_reduced: Option<bool>,
     /// The campaigns' melting points.
-    pub melting_temperatures: Vec<f64>,
+    melting_temperatures: Vec<Estimate>,
     /// From reading them.
     pub warnings: Warnings,
     /// Every file that was read.
@@ -83,6 +93,11 @@ struct CampaignResult {
     barrier: Option<f64>,
     barrier_error: Option<f64>,
     delta_mu: Option<f64>,
+    #[serde(default)]
+    delta_mu_error: f64,
+    #[serde(default)]
+    barrier_error_from_delta_mu: f64,
+    melting_temperature_error: Option<f64>,
     #[serde(default)]
     transition: Transition,
     nucleus_density: Option<f64>,
@@ -104,10 +119,19 @@ struct CampaignResult {
 }
 
 impl Barriers {
-    /// `inputs` are campaigns' directories, their results, or tables.
+    /// `inputs` are the directories of campaigns or sweeps, their results, or tables.
     pub fn read(inputs: &[PathBuf], defaults: &TableDefaults) -> Result<Self> {
         let mut barriers = Self::default();
+        let mut all = Vec::new();
         for input in inputs {
+            let directory = input.parent().filter(|_| input.ends_with(RESULT)).unwrap_or(input);
+            if is_sweep(directory) {
+                all.extend(Sweep::read(directory)?.measured(directory));
+            } else {
+                all.push(input.clone());
+            }
+        }
+        for input in &all {
             let path = if input.is_dir() { input.join(RESULT) } else { input.clone() };
             if input.is_dir() && !path.exists() {
                 refuse!(
@@ -130,6 +154,26 @@ impl Barriers {
             }
         }
         Ok(barriers)
+    }
+
+    /// The curves through them, at these `states` or on a grid. With no melting point `given`, the campaigns' own serves.
+    pub fn trend(&self, given: Coexistence, states: Vec<f64>) -> Result<Trend> {
+        let own = &self.melting_temperatures;
+        let mean =
+            |part: fn(&Estimate) -> f64| own.iter().map(part).sum::<f64>() / own.len() as f64;
+        let measured = (!own.is_empty())
+            .then(|| Estimate { value: mean(|own| own.value), error: mean(|own| own.error) });
+        let coexistence = match (Variable::of(&self.points)?, given.temperature, given.pressure) {
+            (Variable::Temperature, given, None) => given.map(Estimate::from).or(measured),
+            (Variable::Pressure, None, given) => given.map(Estimate::from),
+            _ => refuse!(
+                "--melting-temperature is for barriers at one pressure, and --coexistence-pressure for barriers at several"
+            ),
+        };
+        let request = Request { is_reduced: self.is_reduced == Some(true), coexistence, states };
+        let mut trend = trend(&self.points, &request)?;
+        trend.warnings.extend(self.warnings.iter().cloned());
+        Ok(trend)
     }
 
     /// Returns whether it is in reduced units.
@@ -176,7 +220,9 @@ impl Barriers {
             self.warnings
                 .push(Warning::WrittenOtherwise { both: format!("{name} and the first campaign") });
         }
-        self.melting_temperatures.extend(result.melting_temperature);
+        let error = result.melting_temperature_error.unwrap_or(0.0);
+        self.melting_temperatures
+            .extend(result.melting_temperature.map(|value| Estimate { value, error }));
         let measured = positive(result.kinetic_prefactor).map(|value| Estimate {
             value: value.log10(),
             error: result.kinetic_prefactor_error / (value * LN_10),
@@ -186,6 +232,7 @@ impl Barriers {
             pressure: result.pressure,
             barrier: Estimate { value, error: positive(result.barrier_error).unwrap_or(0.0) },
             delta_mu,
+            shared_errors: [result.delta_mu_error, result.barrier_error_from_delta_mu],
             solid_density,
             log10_prefactor: defaults
                 .kinetic_prefactor
@@ -277,6 +324,7 @@ impl Barriers {
                 pressure: values[5],
                 barrier: Estimate { value, error },
                 delta_mu,
+                shared_errors: [0.0; 2],
                 solid_density,
                 log10_prefactor,
             });
@@ -293,7 +341,6 @@ impl Barriers {
 mod tests {
     use rand::RngExt;
     use rand::seq::IndexedRandom;
-    use vus_analysis::trend::{Request, trend};
     use vus_core::testing::random;
     use vus_particles::formats::Lines;
 

@@ -2,9 +2,11 @@
 
 mod changes;
 mod options;
+mod sweep;
 mod window;
 
 pub use options::{
     BulkBarrier, CampaignOptions, CampaignSettings, ENDLESS, Filling, Protocol, SamplingOverrides,
 };
+pub use sweep::SweepSettings;
 pub use window::*;

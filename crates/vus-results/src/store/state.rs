@@ -95,6 +95,15 @@ pub struct DrivingForce {
     pub is_rough: bool,
 }
 
+/// What a campaign has found at another state.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Neighbor {
+    /// Of the nucleus.
+    pub critical_size: f64,
+    /// In kT for each unit of size.
+    pub delta_mu: f64,
+}
+
 /// Where a campaign stands.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CampaignState {
@@ -135,6 +144,9 @@ pub struct CampaignState {
     /// Whether the present job has looked for other campaigns' bulk phases.
     #[serde(skip)]
     pub has_found_phases: bool,
+    /// In a sweep, the nearest point that has ended.
+    #[serde(skip)]
+    pub neighbor: Option<Neighbor>,
 }
 
 /// Whether one has started there.
@@ -229,6 +241,7 @@ impl CampaignState {
             is_last_round: false,
             has_paused: false,
             has_found_phases: false,
+            neighbor: None,
         }
     }
 

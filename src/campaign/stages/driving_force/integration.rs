@@ -5,7 +5,7 @@
 //! coexistence, where Δμ is zero. A bubble's vapour has the liquid's μ instead, at a pressure of its own.
 
 use vus_analysis::{Estimate, Polynomial};
-use vus_core::error::{Error, Result, refuse};
+use vus_core::error::{Error, Result};
 use vus_core::transition::Transition;
 use vus_core::units::rounded;
 use vus_results::records::{BulkRun, BulkSample, BulkSeries, Phase, StatePoint, pinning_spring};
@@ -153,7 +153,7 @@ impl<'a> Integration<'a> {
                 "the crystal and the liquid do not last side by side {place}. Use a larger box, or give `melting_temperature`"
             ),
         };
-        Err(Error::Failure(fault))
+        Err(Error::Failure(fault).out_of_reach())
     }
 
     /// With `quantity` known to `error` in each phase. A finished point is stored.
@@ -253,7 +253,7 @@ impl<'a> Integration<'a> {
             return Err(Error::Failure(format!(
                 "direct coexistence finds no melting point above the temperature; it has tried {:?}. Check that the liquid is supercooled and that this is the stable crystal, or give `melting_temperature`",
                 self.trials
-            )));
+            )).out_of_reach());
         } else if is_far || (is_off && !is_hurried) {
             let step =
                 (shift.value * if is_far { 1.3 } else { 1.0 }).clamp(-LONGEST_STEP, LONGEST_STEP);
@@ -369,7 +369,8 @@ impl<'a> Integration<'a> {
         let differences: Vec<_> = points.iter().map(difference).collect();
         let Some(curve) = Polynomial::fit(&differences, points.len().saturating_sub(2).clamp(1, 3))
         else {
-            refuse!("the state point is too close to coexistence to integrate Δμ");
+            let fault = "the state point is too close to coexistence to integrate Δμ";
+            return Err(Error::Input(fault.into()).out_of_reach());
         };
         let mut integral = curve.integral(variable(start), variable(end));
         if is_vapor {
@@ -407,7 +408,7 @@ impl<'a> Integration<'a> {
         }
         if delta_mu.value <= 0.0 {
             let names = self.phases.units.names();
-            refuse!(
+            return Err(Error::Input(format!(
                 "the {} is stable here: from coexistence at {:.5} {} and {} {}, Δμ comes to {:.3} kT",
                 self.transition.terms().parent,
                 start.temperature,
@@ -415,7 +416,7 @@ impl<'a> Integration<'a> {
                 start.pressure,
                 names.pressure,
                 delta_mu.value
-            );
+            )).out_of_reach());
         }
         let delta_mu = Estimate { value: rounded(delta_mu.value, 4), error: delta_mu.error };
         Ok(Need::Nothing(DrivingForce {

@@ -59,7 +59,7 @@ fn refuse_wetting(frames: &[Frame], criterion: &Criterion) -> Result<()> {
             "the crystal wets the surface completely: with no bias, a layer of it covers the surface from side to side. \
              So it has no barrier at this state. Raise the temperature, or weaken the surface"
                 .into(),
-        ));
+        ).out_of_reach());
     }
     Ok(())
 }

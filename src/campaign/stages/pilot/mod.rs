@@ -278,10 +278,10 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
             "the native engine runs a walker on each rank: leave out `ranks_per_walker`, or set engine = \"lammps\""
         );
     } else if start.transformed_share()?.is_some() {
-        refuse!(
+        return Err(vus_core::error::Error::Input(format!(
             "the {parent} is mostly {member} as soon as it has cooled. Either the threshold in [order] is too low, or it is far {}",
             terms.strong[0]
-        );
+        )).out_of_reach());
     }
     let crystal = relaxed_crystal(team, &start, campaign, is_over)?;
     let mut source = source(campaign, &nucleus, &crystal);

@@ -22,6 +22,8 @@ const HEADROOM: f64 = 1.2;
 /// A planted seed is more perfect than a nucleus that has grown, and is critical at a smaller size. Too high a
 /// guess is also the cheaper mistake.
 const GROWN_OVER_PLANTED: f64 = 1.2;
+/// A neighbour's critical size stands in for the seeds if CNT changes it by less than this factor.
+const NEIGHBORS_REACH: f64 = 3.0;
 /// Multiples of this, less their whole part, spread evenly however many there are.
 const GOLDEN: f64 = 0.618_033_988_749_895;
 
@@ -79,6 +81,18 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
         return Ok(Plan::Done);
     }
     let (fates, delta_mu) = (read_fates(state.directory())?, state.delta_mu().value);
+    if let Some(neighbor) = state.neighbor.filter(|_| fates.is_empty() && !options.seeding_only) {
+        let factor = (neighbor.delta_mu / delta_mu).powi(3);
+        let size = factor * neighbor.critical_size;
+        // Only seeds can show that the state is too warm or too cold.
+        if (1.0..NEIGHBORS_REACH).contains(&factor.max(factor.recip()))
+            && (2.0 * schedule::SMALLEST_NUCLEUS..boxes.limit).contains(&size)
+        {
+            log::info!("the neighbouring point puts the critical size near {size:.0}");
+            lay_out(state, size, &boxes);
+            return Ok(Plan::Done);
+        }
+    }
     // Larger boxes are tried only once the deck's has proved too small.
     let mut seeds = Seeds::new(&fates, delta_mu, boxes.capacity);
     if matches!(seeds.verdict(options.seeding_only, terms)?, Verdict::TooLarge) {
