@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Print the speed table: whole windows against plain lmp, q6 against freud, and scaling.
 
-Usage: scripts/benchmark.py [ROUNDS [MODEL...]]   (pip install freud-analysis for the freud rows)
+Usage: scripts/benchmark.py [ROUNDS [MODEL...]]   (freud's rows need freud-analysis, and one needs our wheel)
 
 The models are mw, wca, copper, nial and yukawa. The metals need LAMMPS_POTENTIALS.
 Everything runs on one core. Each round times every case once, so that a slow spell of the machine
@@ -10,6 +10,7 @@ less that of a short one: it counts all that a cycle costs, and leaves out the s
 """
 
 import gzip
+import importlib.util
 import itertools
 import math
 import os
@@ -192,8 +193,17 @@ def nucleus_size(work: Path, models: list[str], rounds: int) -> None:
             log = subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True, check=True).stderr
             return statistics.median(float(seconds) for seconds in re.findall(r"measured in (\S+)", log))
 
+        def from_python(box: freud.Box = box, points: numpy.ndarray = points, order: dict[str, float] = order) -> float:
+            measure, start = importlib.import_module("vus_lammps").nucleus, time.process_time()
+            for _ in range(30):
+                measure(points, box.L, **order)
+            return (time.process_time() - start) / 30
+
         (work / "frames.dump").write_text(text * 30)
-        compare(f"nucleus size, {model}", {"freud, one thread": with_freud, "ours": ours}, rounds, len(points))
+        timers: dict[str, Timer] = {"freud, one thread": with_freud, "ours": ours}
+        if importlib.util.find_spec("vus_lammps"):
+            timers["ours, from Python"] = from_python
+        compare(f"nucleus size, {model}", timers, rounds, len(points))
 
 
 def per_copy(timer: Timer, copies: int) -> Timer:

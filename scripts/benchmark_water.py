@@ -65,7 +65,7 @@ def write_gromacs_inputs(work: Path) -> None:
     edges = [float(line.split()[1]) - float(line.split()[0]) for line in lines if line.endswith("hi")]
     first = next(at for at, line in enumerate(lines) if line.startswith("Atoms")) + 2
     atoms = sorted([float(word) for word in line.split()] for line in lines[first : lines.index("", first)])
-    rows = []
+    rows: list[str] = []
     for molecule in range(len(atoms) // 3):
         for name, place in (("OW", 0), ("HW1", 1), ("HW2", 2), ("MW", 0)):
             atom = atoms[3 * molecule + place]

@@ -77,12 +77,8 @@ pub fn run(
     let mut reference: Option<LammpsEngine> =
         (!has_walkers).then(|| start.system.lammps(team)).transpose()?;
     let mut native = start.native.as_ref().ok().map(|native| {
-        native.engine(
-            &start.system.dynamics,
-            &start.particles,
-            &start.state.frame,
-            start.system.restart.clone(),
-        )
+        let System { dynamics, restart, .. } = &start.system;
+        native.engine(dynamics, &start.particles, &start.state.frame, restart.clone())
     });
     let engine: &mut dyn Engine = match (&mut native, &mut reference) {
         (Some(native), _) => native.as_mut(),

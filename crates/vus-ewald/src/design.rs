@@ -83,7 +83,8 @@ fn best_screening(order: usize, resolution: f64) -> Option<(Screening, f64)> {
 
 /// The next even size whose Fourier transform is fast.
 fn fast_size(least: f64) -> usize {
-    let is_fast = |size: &usize| [1, 5, 7].iter().any(|odd| (odd * 6_usize.pow(16)) % size == 0);
+    let is_fast =
+        |size: &usize| [1, 5, 7].iter().any(|odd| (odd * 6_usize.pow(16)).is_multiple_of(*size));
     ((least.ceil() as usize).max(WIDEST).next_multiple_of(2)..)
         .step_by(2)
         .find(is_fast)

@@ -89,7 +89,9 @@ def test_a_bad_argument_is_named(change):
 
 def test_other_threads_run_meanwhile(atoms):
     large, turns = atoms.repeat(4), 0
-    worker = threading.Thread(target=vus._native.nucleus, args=(large.positions.tobytes(), large.cell.tolist(), json.dumps(ICE)))
+    worker = threading.Thread(
+        target=vus._native.nucleus, args=(large.positions.tobytes(), large.cell.tolist(), json.dumps(ICE))
+    )
     # No thread is now made to give way, so this one runs only if the call lets it.
     interval = sys.getswitchinterval()
     sys.setswitchinterval(100)
@@ -103,14 +105,22 @@ def test_other_threads_run_meanwhile(atoms):
 def test_arrays_fit_as_their_files_do():
     folder = DATA / "series"
     listed, expected = tomllib.loads((folder / "fit.toml").read_text()), program("fit", folder / "fit.toml")
-    windows = [vus.Window(np.loadtxt(folder / own["series"], skiprows=1), own["target"], own["spring"]) for own in listed["window"]]
+    windows = [
+        vus.Window(np.loadtxt(folder / own["series"], skiprows=1), own["target"], own["spring"])
+        for own in listed["window"]
+    ]
     rows = np.loadtxt(folder / "liquid.csv", delimiter=",", skiprows=1)
     for liquid in [rows, dict(rows), np.bincount(rows[:, 0].astype(int), rows[:, 1])]:
         fit = vus.fit(windows, delta_mu=listed["delta_mu"], liquid=liquid)
         assert [fit.barrier, fit.barrier_interval] == [expected["barrier"], expected["barrier_interval"]]
     assert fit.result.keys() == expected.keys()
     assert fit.plot(plt.figure().gca()).lines[0].get_ydata().max() == pytest.approx(fit.barrier, abs=0.01)
-    for name, window in [("sizes", ([1, np.nan], 9, 1)), ("sizes", ([-1], 9, 1)), ("sizes", (np.eye(2), 9, 1)), ("spring", ([1], 9, 0))]:
+    for name, window in [
+        ("sizes", ([1, np.nan], 9, 1)),
+        ("sizes", ([-1], 9, 1)),
+        ("sizes", (np.eye(2), 9, 1)),
+        ("spring", ([1], 9, 0)),
+    ]:
         with pytest.raises(ValueError, match=f"{name}`"):
             vus.fit([vus.Window(*window)], delta_mu=0.6)
     with pytest.raises(ValueError, match="`delta_mu`"):
@@ -118,9 +128,18 @@ def test_arrays_fit_as_their_files_do():
 
 
 def test_arrays_give_the_rate_that_their_table_does(tmp_path):
-    (tmp_path / "table").write_text("temperature,barrier,delta_mu,barrier_error\n215.1,22.4,0.625,0.5\n235,72,0.381,1\n")
-    expected = program("rate", tmp_path / "table", "--solid-density=0.985", "--molar-mass=18", "--kinetic-prefactor=1e39")
-    columns = {"temperature": [215.1, 235], "barrier": [22.4, 72], "delta_mu": [0.625, 0.381], "barrier_error": [0.5, 1]}
+    (tmp_path / "table").write_text(
+        "temperature,barrier,delta_mu,barrier_error\n215.1,22.4,0.625,0.5\n235,72,0.381,1\n"
+    )
+    expected = program(
+        "rate", tmp_path / "table", "--solid-density=0.985", "--molar-mass=18", "--kinetic-prefactor=1e39"
+    )
+    columns = {
+        "temperature": [215.1, 235],
+        "barrier": [22.4, 72],
+        "delta_mu": [0.625, 0.381],
+        "barrier_error": [0.5, 1],
+    }
     trend = vus.rate(**columns, solid_density=0.985, molar_mass=18, kinetic_prefactor=1e39)
     assert trend.result == expected and trend.points["log10_rate"][0] == pytest.approx(39 - 22.4 / np.log(10))
     assert trend.plot(plt.figure().gca()).get_ylabel().startswith("log")

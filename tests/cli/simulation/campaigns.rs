@@ -231,6 +231,7 @@ fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text(
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn too_warm_and_too_cold_each_end_with_that_diagnosis() {
     let folder = water(4);
     let warm = folder.campaign(

@@ -2,12 +2,13 @@
 
 use super::campaigns::{repulsive, water};
 use super::*;
+use crate::common::number;
 
 #[test]
 fn a_point_out_of_reach_is_reported_and_the_others_go_on_and_more_can_be_added() {
     let folder = Folder::new();
     let system = repulsive(&folder, 5);
-    // The second pressure is far too high. The others have no time, so each ends with no estimate.
+    // The second pressure is far too high. The first has no time, so it ends with no estimate.
     let file = |pressures: &str, forces: &str, hours: &str| {
         folder.campaign(&format!(
             "{system}; system.pressure = [{pressures}]; campaign.delta_mu = [{forces}]; campaign.core_hours = [{hours}]"
@@ -21,7 +22,7 @@ fn a_point_out_of_reach_is_reported_and_the_others_go_on_and_more_can_be_added()
     assert!(
         points[0]["pressure"] == 13.0
             && points[0]["error"].is_null()
-            && points[0]["stage"] == "preparing"
+            && points[0]["finished"] == false
     );
     assert!(points[1]["error"].as_str().unwrap().contains("too cold"));
     assert_eq!(folder.run(&["status", "out", "--json"]).json(), result);
@@ -30,9 +31,9 @@ fn a_point_out_of_reach_is_reported_and_the_others_go_on_and_more_can_be_added()
             && !folder.path("out/result.json").exists()
     );
 
-    folder.run(&[&file("13, 12.5", "0.5, 0.45", "1e-9, 1e-9")]).expect(75, &[]);
+    folder.run(&[&file("13, 14", "0.5, 0.6", "1e-9, 1"), "--time-limit", "0"]).expect(75, &[]);
     assert!(
-        folder.path("out/pressure-12.5/campaign.json").exists()
+        folder.path("out/pressure-14/campaign.json").exists()
             && folder.path("out/pressure-22").exists()
     );
     folder.run(&[&folder.campaign(system)]).expect(2, &["holds a sweep"]);
@@ -59,6 +60,17 @@ fn a_stored_point_resumes_in_a_sweep_and_gives_its_result() {
     let barrier = &folder.run(&["fit", "all/temperature-205", "--json"]).json()["barrier"];
     assert!(barrier.is_number() && result["points"][0]["barrier"] == *barrier);
     assert_eq!(folder.run(&["rate", "all", "--json"]).json()["points"], result["trend"]["points"]);
+
+    // The report's check gives the gap between the curve and one of the liquid's counts.
+    let miss = |page: String| {
+        let (before, after) = page.split_once("<td>The curve passes ").unwrap();
+        (after.split(' ').next().unwrap().parse::<f64>().unwrap(), before.ends_with("Good</th>"))
+    };
+    let (found, is_good) = miss(folder.read("all/temperature-205/report.html"));
+    let counted = result["points"][0]["barrier_by_glue_size"].as_array().unwrap();
+    let gap = |own: &Value| (number(&own["barrier"]) - number(barrier)).abs();
+    let own = counted.iter().find(|own| (gap(own) - found).abs() < 0.051).unwrap();
+    assert_eq!(is_good, gap(own) <= 1.0 + 2.0 * number(&own["error"]));
 
     // A new point of another model must not start beside it.
     file["system"]["temperature"] = vec![200.0, 205.0].into();

@@ -36,6 +36,7 @@ pub struct AtomForces {
 
 /// A system's force field.
 #[derive(Debug, Clone, PartialEq)]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Interactions {
     /// Of atoms that no bond holds.
     Atoms(AtomForces),

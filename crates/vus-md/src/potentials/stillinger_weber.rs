@@ -17,6 +17,9 @@ use vus_particles::simd::*;
 use super::pairs::{Buffers, Gradients, PairKernel, without_padding};
 use super::{PairCommands, Potential, Wanted};
 
+/// An atom type, and its name in the file.
+type Element<'a> = (u32, &'a str);
+
 /// The numbers of an entry in LAMMPS's `.sw` file.
 #[derive(Debug, Clone, PartialEq)]
 pub struct StillingerWeber {
@@ -86,7 +89,7 @@ impl StillingerWeber {
     /// The text of the deck's file, and each atom type's element.
     pub(super) fn elements<'a>(
         pair: &'a PairCommands,
-    ) -> Result<(String, Vec<(u32, &'a str)>), String> {
+    ) -> Result<(String, Vec<Element<'a>>), String> {
         let words = pair.coefficients(pair.types.first().copied().unwrap_or(1))?;
         let element = |&kind: &u32| Some((kind, words.get(kind as usize)?.as_str()));
         let ([], Some(file), Some(elements)) =

@@ -83,7 +83,9 @@ def _counts(liquid: Any) -> list[list[float]]:
     if rows.ndim == 1:
         rows = np.column_stack([np.arange(len(rows)), rows])
     if rows.ndim != 2 or rows.shape[1] != 2:
-        raise ValueError(f"`liquid` must have a count for each size from 0, or rows of size and count, and has the shape {rows.shape}")
+        raise ValueError(
+            f"`liquid` must have a count for each size from 0, or rows of size and count, and has the shape {rows.shape}"
+        )
     counts: list[list[float]] = rows.tolist()
     return counts
 
