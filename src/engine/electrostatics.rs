@@ -12,8 +12,9 @@ use super::lammps::{Electrostatics, Recipe};
 const SOLVERS: [&str; 5] = ["pppm", "pppm/cg", "pppm/stagger", "pppm/tip4p", "ewald"];
 /// Of the force between neighbouring charges. Neither single precision nor LAMMPS's error function does better.
 const LEAST_ERROR: f64 = 1e-6;
-/// The share of the deck's error that we take. That error is of random charges, and in a crystal the energy's parts add up.
-const MARGIN: f64 = 0.6;
+/// The share of the deck's error that we take. That error is of the forces on random charges. In ice the errors of the
+/// energy add up, and with the whole of it the energy was off by 1.3 times the deck's accuracy.
+const MARGIN: f64 = 0.2;
 
 /// The charges as the design of a mesh takes them, and the error that their forces may have.
 fn demands(recipe: &Recipe, found: &Electrostatics) -> Result<(Charges, f64), String> {
