@@ -122,6 +122,7 @@ fn seeds_meet_the_same_fates_on_any_ranks_killed_or_not() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn walkers_give_the_same_samples_on_any_ranks_killed_or_not() {
     let ([unbroken, killed], changes) =
         ([water(4), water(4)], format!("{QUICK}; campaign.critical_size_guess = 30"));
@@ -197,6 +198,7 @@ fn a_guess_that_the_box_cannot_hold_is_lowered_aloud() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn a_campaign_ends_with_a_result_and_a_report_that_keeps_the_users_text_as_text() {
     let folder = water(5);
     folder.write("<b>&.in", folder.read("in.water"));

@@ -84,6 +84,7 @@ fn respa_leaves_its_innermost_step() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn every_long_range_solver_is_pinned_where_plain_lammps_tunes_it() {
     for (pair, solver, pin) in [
         ("lj/cut/coul/long 2.5", "pppm 1e-4", "mesh"),

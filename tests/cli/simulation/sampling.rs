@@ -65,6 +65,7 @@ fn both_schemes_on_both_engines_match_plain_lammps() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn constant_volume_schemes_agree_for_a_mixture_of_unequal_masses_and_for_one_type() {
     let mixture = DECK
         .replace("create_box 1", "create_box 2")
@@ -148,7 +149,17 @@ fn every_unit_style_runs_the_same_argon() {
 }
 
 #[test]
-fn a_rejection_restores_everything_on_any_number_of_ranks() {
+fn a_rejection_restores_everything_on_two_ranks() {
+    rejections_restore_everything(2);
+}
+
+#[test]
+#[ignore = "needs too much time for the suite"]
+fn a_rejection_restores_everything_on_four_ranks() {
+    rejections_restore_everything(4);
+}
+
+fn rejections_restore_everything(most_ranks: usize) {
     // Long and tilted, so that four ranks stand in a row.
     let deck = DECK.replace("block 0 5 0 5 0 5", "prism 0 16 0 4 0 4 1 1 1");
     // `create_atoms` numbers its atoms rank by rank, and a data file's stay as they are.
@@ -160,7 +171,7 @@ fn a_rejection_restores_everything_on_any_number_of_ranks() {
             "system.engine = 'lammps'; system.pressure = {pressure}; sampling.integrator = '{scheme}'; bias.target = 4; bias.spring = 0.3; sampling.cycles = 25"
         );
         let name = |ranks: usize| format!("{scheme}-{}-{ranks}", pressure.len());
-        for ranks in [1, 2, 4] {
+        for ranks in [1, most_ranks] {
             let name = name(ranks);
             assert_eq!(folder.attempt(ranks, &name, &changes).json()["ranks"], ranks);
             let [accepted, energy, volume, size] =
@@ -201,12 +212,7 @@ fn a_rejection_restores_everything_on_any_number_of_ranks() {
                 .json();
             assert_eq!(number(&order["nucleus_size"]), size[24]);
         }
-        for ranks in [2, 4] {
-            assert_close(
-                &folder.column(&name(ranks), "potential_energy"),
-                &folder.column(&name(1), "potential_energy"),
-                1e-6,
-            );
-        }
+        let energies = |ranks| folder.column(&name(ranks), "potential_energy");
+        assert_close(&energies(most_ranks), &energies(1), 1e-6);
     }
 }

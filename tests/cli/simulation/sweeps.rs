@@ -66,7 +66,9 @@ fn a_stored_point_resumes_in_a_sweep_and_gives_its_result() {
         let (before, after) = page.split_once("<td>The curve passes ").unwrap();
         (after.split(' ').next().unwrap().parse::<f64>().unwrap(), before.ends_with("Good</th>"))
     };
-    let (found, is_good) = miss(folder.read("all/temperature-205/report.html"));
+    let page = folder.read("all/temperature-205/report.html");
+    assert!(page.contains("<h1>Freezing at T = 205 K and P = 0 atm: in.water</h1>"));
+    let (found, is_good) = miss(page);
     let counted = result["points"][0]["barrier_by_glue_size"].as_array().unwrap();
     let gap = |own: &Value| (number(&own["barrier"]) - number(barrier)).abs();
     let own = counted.iter().find(|own| (gap(own) - found).abs() < 0.051).unwrap();

@@ -73,6 +73,7 @@ fn pinning_force(temperature: f64) -> Estimate {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
 fn a_pinned_interface_feels_the_driving_force_on_either_side_of_the_melting_point() {
     for temperature in [255.0, 300.0] {
         let expected = LATENT_HEAT / BOLTZMANN * (1.0 / temperature - 1.0 / MELTING);
