@@ -17,8 +17,9 @@ from typing import Any
 
 from common import INPUTS, TINY, Settings, mean_and_error, read_series, run, write_window
 
-# `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's. `plain_timesteps`
-# gives plain LAMMPS's step for each scheme: `nve` has no error from its step, and water at 2 fs has one.
+# `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's; "heavy" is the native one with
+# four times the inertia. `plain_timesteps` gives plain LAMMPS's step for each scheme: `nve` has no error from its step,
+# and water at 2 fs has one.
 CASES: dict[str, dict[str, Any]] = {
     "mw": {
         "system": {"deck": INPUTS / "mw/in.mw", "temperature": 275.0, "pressure": 0.0},
@@ -45,7 +46,7 @@ CASES: dict[str, dict[str, Any]] = {
         # Fresh velocities slow water down, and its volume most of all.
         "longer": {"nve": 3},
         "npt": {"steps": 250},
-        "engines": {"lammps": 1},
+        "engines": {"native": 3, "heavy": 3, "lammps": 1},
         "plain_timesteps": {"npt": 2.0, "nve": 1.0},
         "picoseconds": 400,
     },
@@ -60,8 +61,10 @@ def ours(case: dict[str, Any], work: Path, engine: str, scheme: str, steps: int)
     sampling = {"integrator": scheme, "timestep": TIMESTEP, "cycles": steps // case[scheme]["steps"], **case[scheme]}
     if scheme == "npt":
         sampling["thermostat_damping"], sampling["barostat_damping"] = case["dampings"]
+    if engine == "heavy":
+        sampling["inertia"] = 4.0
     settings: Settings = {
-        "system": {**case["system"], **case["start"], "engine": engine},
+        "system": {**case["system"], **case["start"], "engine": engine.replace("heavy", "native")},
         "order": {"method": "averaged-q6", "cutoff": 3.51, **case["order"]},
         "sampling": sampling,
     }
@@ -87,7 +90,7 @@ def plain(case: dict[str, Any], work: Path, timestep: float, steps: int) -> Colu
         variables = "".join(f"variable {name} index {value}\n" for name, value in system.get("variables", {}).items())
         styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(("units", "atom_style")))
         (work / "in.plain").write_text(
-            f"{variables}{styles}read_data lammps-npt/final.data\n{deck[deck.index('pair_style') :]}"
+            f"{variables}{styles}read_data native-npt/final.data\n{deck[deck.index('pair_style') :]}"
             f"neigh_modify every 1 delay 0\ntimestep {timestep}\nvelocity all create {temperature} 1\n"
             f"fix 1 all npt temp {temperature} {temperature} {thermostat} iso {pressure} {pressure} {barostat}\n"
             f'fix 2 all print {2 if TINY else 50} "$(temp) $(vol) $(pe)" file plain.part screen no\nrun {steps}\n'
