@@ -274,7 +274,11 @@ fn with_own_errors(barriers: &[Barrier], request: &Request) -> Result<Trend> {
     driving.extend(request.coexistence.map(|state| (state.value, 0.0.into())));
     let (Some(tension), Some(driving), Some(density)) = (
         Polynomial::fit(&series(&|point| Some(request.tension(point))), 1).filter(|_| high > low),
-        through(&driving, 2),
+        // With its known zero, even two states fix the bend of Δμ. A line would miss them both.
+        request
+            .coexistence
+            .and_then(|_| Polynomial::fit(&driving, 2).filter(|_| high > low))
+            .or_else(|| through(&driving, 2)),
         through(&series(&|point| Some(point.solid_density.into())), 1),
     ) else {
         trend.warnings.push(Warning::OneState);
@@ -345,4 +349,23 @@ fn an_error_that_all_points_share_does_not_average_out() {
     // γ goes as Δμ^⅔, while the barriers were measured, and their mean has a tenth of their error.
     assert!((share(row.interfacial_tension_interval, row.interfacial_tension) - 0.02).abs() < 3e-4);
     assert!((share(row.barrier_interval, row.barrier) - 0.001).abs() < 1e-4);
+}
+
+#[test]
+fn the_curve_meets_two_points_whose_driving_force_bends_on_its_way_to_zero() {
+    let point = |(temperature, barrier, delta_mu): (f64, f64, f64)| Barrier {
+        temperature,
+        pressure: None,
+        barrier: Estimate { value: barrier, error: 0.5 },
+        delta_mu,
+        shared_errors: [0.0; 2],
+        solid_density: 3.3e28,
+        log10_prefactor: None,
+    };
+    let points = [(215.1, 23.2, 0.605), (225.0, 36.5, 0.495)].map(point);
+    let request =
+        Request { coexistence: Some(276.1.into()), states: vec![215.1, 225.0], is_reduced: false };
+    for (row, point) in trend(&points, &request).unwrap().curve.iter().zip(&points) {
+        assert!((row.barrier - point.barrier.value).abs() < 1e-6, "{row:?}");
+    }
 }

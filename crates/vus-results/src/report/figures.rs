@@ -110,11 +110,9 @@ pub fn below_legend<'a>(
 
 pub fn barrier(fit: &Fit) -> Result<String> {
     let right = fit.profile.last().map_or(1.0, |point| point.size);
-    let top = 1.12
-        * fit
-            .profile
-            .iter()
-            .fold(fit.cnt_barrier, |most, point| most.max(point.free_energy + point.margin));
+    let has_band = fit.critical_size_interval.is_some();
+    let heights = fit.profile.iter().map(|own| own.free_energy + f64::from(has_band) * own.margin);
+    let top = 1.12 * heights.fold(fit.cnt_barrier, f64::max);
     svg(530, |area| {
         let label = if fit.barrier.is_some() {
             "Free energy / kT"
@@ -127,7 +125,6 @@ pub fn barrier(fit: &Fit) -> Result<String> {
         let dots = Vec::from_iter(
             [(fit.terms.parent.into(), &fit.parent_points, GREY)].into_iter().chain(windows),
         );
-        let has_band = fit.critical_size_interval.is_some();
         let mut legend = vec![("aCNT fit", Mark::Line(BLACK)), ("CNT", Mark::Line(GREY))];
         legend.extend(has_band.then_some(("95% band", Mark::Band)));
         let named = dots.iter().take(COLORS.len() + 1).filter(|(_, points, _)| !points.is_empty());
@@ -176,7 +173,8 @@ pub fn model_free(fit: &Fit) -> Result<Option<String>> {
         let top =
             points.iter().fold(1.0, |most, &[size, energy]| energy.max(model(size)).max(most));
         let mut chart = axes(&upper, [0.0..right, 0.0..1.1 * top], ["", "Free energy / kT"], 10)?;
-        let curve = points.iter().map(|&[size, _]| (size, model(size).max(0.0)));
+        let sizes = (0..=200).map(|step| 1.0 + (right - 1.0) * f64::from(step) / 200.0);
+        let curve = sizes.map(|size| (size, model(size).clamp(0.0, 1.1 * top)));
         chart.draw_series(LineSeries::new(curve, BLACK.stroke_width(2)))?;
         let dot = |(x, y)| Circle::new((x, y), 3, COLORS[1].filled());
         chart.draw_series(points.iter().map(|&[size, energy]| dot((size, energy))))?;
