@@ -55,8 +55,14 @@ struct Shift {
 enum Instruction {
     Work(Box<Shift>),
     End(Ending),
-    /// The state point is out of reach.
-    GiveUp(Error),
+}
+
+/// Gives every rank the error of one that has found the state point out of reach.
+fn give_up_together<T>(world: &Ranks, own: Result<T>) -> Result<T> {
+    match &own {
+        Ok(_) | Err(Error::OutOfReach(_)) => world.any(own.as_ref().err())?.map_or(own, Err),
+        Err(_) => own,
+    }
 }
 
 /// Runs or resumes a campaign. Returns why it has ended, and on the first rank its outcome.
@@ -76,27 +82,20 @@ pub fn run(
     let open = || Coordinator::open(settings, neighbor, world.size(), teams);
     let mut coordinator = world.is_first().then(open).transpose()?;
     loop {
-        let instruction =
-            world.on_first(|| match coordinator.as_mut().map(|own| own.next(control)) {
-                Some(Err(error @ Error::OutOfReach(_))) => Ok(Instruction::GiveUp(error)),
-                next => next.unwrap_or(Ok(Instruction::End(Ending::Stopped))),
-            })?;
-        match instruction {
+        let next = coordinator.as_mut().map(|own| own.next(control)).transpose();
+        let instruction = world.share(&give_up_together(world, next)?)?;
+        match instruction.unwrap_or(Instruction::End(Ending::Stopped)) {
             Instruction::Work(shift) => {
                 let report = match worker.work(&shift) {
                     // The rest of a larger team may still be waiting for this rank.
                     Err(Error::OutOfReach(inner)) if size > 1 => return Err(*inner),
-                    Err(error @ Error::OutOfReach(_)) => Err(error),
-                    other => Ok(other?),
+                    report => give_up_together(world, report)?.pooled(world),
                 };
-                world.any(report.as_ref().err())?.map_or(Ok(()), Err)?;
-                let report = report?.pooled(world);
                 coordinator.iter_mut().try_for_each(|own| own.take(&report))?;
             }
             Instruction::End(ending) => {
                 return Ok((ending, coordinator.map(|own| own.close(ending)).transpose()?));
             }
-            Instruction::GiveUp(error) => return Err(error),
         }
     }
 }

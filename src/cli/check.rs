@@ -94,10 +94,11 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
         ),
     );
     let cycle = format!("{:.4} s a cycle", check.seconds_per_cycle);
-    if let Some(Forecast { critical_size_range: [small, large], core_hours_range, useful_ranks }) =
+    if let Some(forecast @ Forecast { critical_size_range: [small, large], useful_ranks, .. }) =
         forecast
     {
-        let [least, most] = core_hours_range.map(core_time);
+        let [least, most] = forecast.core_hours_range.map(core_time);
+        let basis = if forecast.is_measured { "by its windows so far, " } else { "" };
         let sizes = if small == large {
             format!("{small:.0}")
         } else {
@@ -106,7 +107,7 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
         line(
             "Cost",
             format!(
-                "{cycle}; the barrier is likely to use {least} to {most}, for a critical size of {sizes}"
+                "{cycle}; {basis}the barrier is likely to use {least} to {most}, for a critical size of {sizes}"
             ),
         );
         line("Ranks", format!("up to {useful_ranks} are worth asking for"));

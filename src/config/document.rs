@@ -136,11 +136,14 @@ impl Document {
 fn in_plain_words(message: &str) -> String {
     let names: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     if let ([unknown, known @ ..], true) = (&names[..], message.starts_with("unknown field")) {
-        let nearest = known
-            .iter()
-            .min_by_key(|name| strsim::damerau_levenshtein(&unknown.to_lowercase(), name));
-        let hint =
-            nearest.map_or(String::new(), |name| format!(". The nearest known key is `{name}`"));
+        let distance = |name: &&&str| strsim::damerau_levenshtein(&unknown.to_lowercase(), name);
+        // A key that is like none of them probably belongs in another table.
+        let hint = match known.iter().min_by_key(distance) {
+            Some(name) if 2 * distance(&name) <= name.len() => {
+                format!(". The nearest known key is `{name}`")
+            }
+            _ => format!(". The keys of this table are `{}`", known.join("`, `")),
+        };
         return format!("unknown key `{unknown}`{hint}");
     }
     let plain = [

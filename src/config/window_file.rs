@@ -28,7 +28,14 @@ pub fn read_window(file: &Document) -> Result<Settings> {
         "system.crystal",
         "serves only freezing",
     )?;
+    let ceiling = settings.sampling.ceiling;
+    file.require(
+        ceiling.is_none_or(|size| (10.0..=limits::NUCLEUS_SIZE).contains(&size)),
+        "sampling.ceiling",
+        &format!("must be between 10 and {}", limits::NUCLEUS_SIZE),
+    )?;
     if let Some(bias) = settings.bias {
+        file.require(ceiling.is_none(), "sampling.ceiling", "serves only a run with no [bias]")?;
         file.require(
             (0.0..=limits::NUCLEUS_SIZE).contains(&bias.target),
             "bias.target",

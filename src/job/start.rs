@@ -200,6 +200,7 @@ impl Start {
             particles: &self.particles,
             dynamics: &self.system.dynamics,
             bias: settings.bias,
+            ceiling: settings.sampling.ceiling,
             streams: Streams::new(settings.sampling.seed, &format!("{job}, walker {walker}")),
             volume_moves: settings.sampling.volume_moves,
             breathing: Breathing::Evenly,

@@ -17,7 +17,7 @@ mod velocities;
 pub mod window;
 
 use rand::RngExt;
-use vus_analysis::bias::Bias;
+use vus_analysis::bias::{Bias, above};
 use vus_core::error::{Error, Result};
 use vus_core::random::{Random, Streams};
 use vus_md::{Dynamics, Engine, Integrator};
@@ -83,6 +83,8 @@ pub struct Sampler<'a> {
     pub particles: &'a Particles,
     pub dynamics: &'a Dynamics,
     pub bias: Option<Bias>,
+    /// What holds the nucleus where there is no bias.
+    pub ceiling: Option<f64>,
     pub streams: Streams,
     pub volume_moves: u32,
     pub breathing: Breathing,
@@ -260,7 +262,8 @@ impl Sampler<'_> {
     }
 
     fn bias_energy(&self, clusters: &Clusters) -> f64 {
-        self.bias.map_or(0.0, |bias| bias.energy(clusters.largest() as f64))
+        let size = clusters.largest() as f64;
+        self.bias.map_or(above(self.ceiling, size), |bias| bias.energy(size))
     }
 
     /// PΔV

@@ -102,6 +102,7 @@ impl ChainRunner<'_> {
             particles: self.particles,
             dynamics,
             bias: None,
+            ceiling: None,
             streams: self.streams(job),
             volume_moves: 1,
             breathing: self.breathing,

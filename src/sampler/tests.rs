@@ -67,7 +67,7 @@ fn sample(
     mut engine: Wells,
     particles: &Particles,
     (pressure, breathing): (Option<f64>, Breathing),
-    bias: Option<Bias>,
+    (bias, ceiling): (Option<Bias>, Option<f64>),
     size: fn(&Frame) -> usize,
     observe: impl Fn(&Chain) -> f64,
 ) -> Vec<f64> {
@@ -87,6 +87,7 @@ fn sample(
         particles,
         dynamics: &dynamics,
         bias,
+        ceiling,
         streams,
         volume_moves: 2,
         breathing,
@@ -110,7 +111,7 @@ fn a_long_time_step_leaves_no_bias() {
         Wells { stiffness: 1.0, timestep: 1.0 },
         &particles(4),
         (None, Breathing::Evenly),
-        None,
+        (None, None),
         |_| 0,
         |chain| chain.state.potential_energy,
     );
@@ -120,13 +121,20 @@ fn a_long_time_step_leaves_no_bias() {
 #[test]
 fn an_ideal_gas_has_the_volume_of_one_more_particle() {
     assert_mean(
-        &sample(GAS, &particles(5), (Some(0.5), Breathing::Evenly), None, |_| 0, volume),
+        &sample(GAS, &particles(5), (Some(0.5), Breathing::Evenly), (None, None), |_| 0, volume),
         12.0,
         0.01,
     );
     let from_length = |chain: &Chain| 4.0 * chain.state.frame.cell.widths()[0];
     assert_mean(
-        &sample(GAS, &particles(5), (Some(0.5), Breathing::AlongX), None, |_| 0, from_length),
+        &sample(
+            GAS,
+            &particles(5),
+            (Some(0.5), Breathing::AlongX),
+            (None, None),
+            |_| 0,
+            from_length,
+        ),
         12.0,
         0.01,
     );
@@ -140,8 +148,14 @@ fn each_axis_of_a_free_box_has_its_own_exact_spread() {
         let [x, _, z] = chain.state.frame.cell.widths();
         (x * x - z * z).powi(2)
     };
-    let found =
-        sample(wells, &particles(4), (Some(0.0), Breathing::EachAxis), None, |_| 0, contrast);
+    let found = sample(
+        wells,
+        &particles(4),
+        (Some(0.0), Breathing::EachAxis),
+        (None, None),
+        |_| 0,
+        contrast,
+    );
     assert_mean(&found, 20.0, 0.1);
 }
 
@@ -158,7 +172,7 @@ fn a_rigid_body_counts_once_and_keeps_its_shape() {
         volume(chain)
     };
     assert_mean(
-        &sample(GAS, &dimers, (Some(0.5), Breathing::Evenly), None, |_| 0, observe),
+        &sample(GAS, &dimers, (Some(0.5), Breathing::Evenly), (None, None), |_| 0, observe),
         6.0,
         0.015,
     );
@@ -166,20 +180,23 @@ fn a_rigid_body_counts_once_and_keeps_its_shape() {
 
 #[test]
 fn volume_moves_feel_the_bias() {
-    volume_has_its_exact_mean(Bias::harmonic(20.0, 0.1));
+    let bias = Bias::harmonic(20.0, 0.1);
+    volume_has_its_exact_mean((Some(bias), None), |size| bias.energy(size));
 }
 
 #[test]
 fn volume_moves_feel_a_bias_that_is_negative() {
-    volume_has_its_exact_mean(Bias::flattened(
-        20.0,
-        1.0,
-        Flattening { delta_mu: 0.3, g2: 3.0, g1: 0.0 },
-    ));
+    let bias = Bias::flattened(20.0, 1.0, Flattening { delta_mu: 0.3, g2: 3.0, g1: 0.0 });
+    volume_has_its_exact_mean((Some(bias), None), |size| bias.energy(size));
 }
 
-fn volume_has_its_exact_mean(bias: Bias) {
-    let weight = |volume: f64| volume.powi(5) * (-0.5 * volume - bias.energy(volume.floor())).exp();
+#[test]
+fn volume_moves_feel_a_ceiling_only_above_it() {
+    volume_has_its_exact_mean((None, Some(10.0)), |size| 0.05 * (size - 10.0).max(0.0).powi(2));
+}
+
+fn volume_has_its_exact_mean(hold: (Option<Bias>, Option<f64>), energy: impl Fn(f64) -> f64) {
+    let weight = |volume: f64| volume.powi(5) * (-0.5 * volume - energy(volume.floor())).exp();
     let moment = |power: i32| {
         (0..100_000)
             .map(|step| 0.001 * (f64::from(step) + 0.5))
@@ -191,7 +208,7 @@ fn volume_has_its_exact_mean(bias: Bias) {
             GAS,
             &particles(5),
             (Some(0.5), Breathing::Evenly),
-            Some(bias),
+            hold,
             |frame| frame.cell.volume() as usize,
             volume,
         ),
@@ -216,7 +233,7 @@ fn trajectories_feel_the_bias() {
             Wells { stiffness: 1.0, timestep: 0.8 },
             &particles(6),
             (None, Breathing::Evenly),
-            Some(bias),
+            (Some(bias), None),
             on_one_side,
             Chain::size,
         ),
@@ -231,7 +248,7 @@ fn the_volume_step_is_frozen_after_the_warm_up() {
         GAS,
         &particles(300),
         (Some(30.0), Breathing::Evenly),
-        None,
+        (None, None),
         |_| 0,
         |chain| chain.moves.volume_step,
     );

@@ -27,6 +27,8 @@ const LOWEST: f64 = 4.0;
 const TYPICAL_G1: f64 = -2.0;
 /// Windows below this share of the critical size, where aCNT may fail, stay out of its fit.
 const FITTED_FROM: f64 = 0.2;
+/// The parent phase's run stays below this share of the critical size.
+const CEILING: f64 = 0.7;
 const FEWEST_FITTED: usize = 3;
 
 fn window(x: f64, width: f64, flatten: Flattening, boxes: &Boxes, revision: u32) -> Run {
@@ -55,7 +57,8 @@ pub fn lay_out(size: f64, delta_mu: f64, boxes: &Boxes) -> Layout {
     let flatten = Flattening { delta_mu, g2, g1: TYPICAL_G1 };
     let at = |step: u32| window(lowest + f64::from(step) * spacing, width, flatten, boxes, 0);
     let runs: Vec<Run> = (0..=gaps as u32).map(at).collect();
-    let parent = Some(Run::new(None, runs[0].atoms, 0));
+    let ceiling = Some((CEILING * size).round());
+    let parent = Some(Run { ceiling, ..Run::new(None, runs[0].atoms, 0) });
     arrange(runs, Layout { planned_size: size, parent, ..Layout::default() })
 }
 

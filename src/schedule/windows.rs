@@ -35,6 +35,8 @@ const HOPELESS_CYCLES: f64 = 1e5;
 const PATIENCE: f64 = 3.0;
 /// With so many effective samples in each window, a fault is no accident.
 const SURE_SAMPLES: f64 = 15.0;
+/// The parent phase's largest cluster may average this share of the critical size.
+const MOST_IN_PARENT: f64 = 0.5;
 /// Past this share of touches, the box bends the barrier.
 const MOST_TOUCHING: f64 = 0.02;
 
@@ -158,14 +160,10 @@ impl<'a> SamplingState<'a> {
             data.windows.iter().chain(&data.fillers).map(vus_analysis::describe).collect();
         let biased = self.runs.iter().filter(|own| own.run.bias.is_some());
         let least = biased.map(RunProgress::total).fold(f64::INFINITY, f64::min);
-        let unbiased = data.unbiased.as_ref().map(vus_analysis::describe);
-        let past_top =
-            unbiased.map(|own| own.mean_size).filter(|&size| size > self.layout.planned_size);
-        if let (Some(size), Error::NoBarrier(_)) = (past_top, error) {
-            let parent = self.terms.parent;
-            let sign = format!("the unbiased {parent} holds a nucleus of {size:.0}, past the top");
-            Err(too_strong(self.terms, &sign))
-        } else if let Some((layout, reason)) = self.rearranged(&reports, None) {
+        if let Error::NoBarrier(_) = error {
+            self.check_parent(self.layout.planned_size)?;
+        }
+        if let Some((layout, reason)) = self.rearranged(&reports, None) {
             Ok(Advice::Rearrange(layout, reason))
         } else if least >= HOPELESS_CYCLES
             || (matches!(error, Error::NoBarrier(_)) && fewest_samples(&reports) >= 100.0)
@@ -270,6 +268,19 @@ impl<'a> SamplingState<'a> {
         ))
     }
 
+    /// A parent phase that mostly holds a nucleus near this `critical_size` is not metastable.
+    fn check_parent(&self, critical_size: f64) -> Result<()> {
+        let unbiased = self.data.and_then(|data| data.unbiased.as_ref());
+        match unbiased.map(|own| vus_analysis::describe(own).mean_size) {
+            Some(size) if size > MOST_IN_PARENT * critical_size => {
+                let parent = self.terms.parent;
+                let sign = format!("the unbiased {parent} mostly holds a nucleus of {size:.0}");
+                Err(too_strong(self.terms, &sign))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Faults that more samples cannot mend.
     fn diagnose(&self, fit: &Fit) -> Result<()> {
         let ([low, high], Terms { parent, .. }) = (fit.critical_size_range, self.terms);
@@ -291,7 +302,7 @@ impl<'a> SamplingState<'a> {
                 format!("a nucleus touches its own image in {percent:.0}% of a window's cycles");
             Err(too_weak(self.terms, &sign, self.boxes.limit))
         } else {
-            Ok(())
+            self.check_parent(high)
         }
     }
 }

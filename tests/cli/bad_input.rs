@@ -11,6 +11,7 @@ fn a_bad_window_names_the_file_the_line_and_the_cause() {
         ),
         ("= 1.5\npressure", "= -1.5\npressure", 3, "`temperature` must be a number above 0"),
         ("= 1.5\npressure", "= nan\npressure", 3, "`temperature` must be a number above 0"),
+        ("pressure", "cycles = 9\npressure", 4, "`cycles`. The keys of this table are `deck`"),
         ("5.0", "\"high\"", 4, "a number or \"none\""),
         ("in.deck", "in.missing", 2, "in.missing, which cannot be read"),
         (

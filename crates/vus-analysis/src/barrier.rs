@@ -334,7 +334,7 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
     let fitted = &fit_shape(data, driving.value, as_in_paper, &mut warnings)?;
     let critical_size = top_above(1.0, &fitted.shape, parent)?.root.powi(3);
     let sites_share = data.sites_share.unwrap_or(1.0);
-    let counted = |counts| glue(counts, (critical_size, sites_share), data.terms, &mut warnings);
+    let counted = |counts| glue(counts, data, critical_size, &mut warnings);
     let glue = data.parent.as_ref().map(counted).transpose()?;
     checks::check_placement(&fitted.windows, critical_size, &mut warnings);
     warnings.push_if(glue.is_none(), Warning::NoParent { parent });
@@ -348,6 +348,7 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
         ModelFree::new(
             [unbiased].into_iter().chain(&fitted.windows).chain(fillers).collect(),
             sites_share,
+            data.ceiling,
         )
     });
     Runs { fitted, fillers, unbiased, profile, glue, critical_size, parent }

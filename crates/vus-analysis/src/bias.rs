@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// It outweighs any driving force within some tens of particles, and is soft enough that a chain does not stick.
+const CEILING_SPRING: f64 = 0.1;
+
 /// With no `flatten`, the harmonic U(n) = spring/2 · (n − target)².
 ///
 /// With it, U(n) = −G(n) + (x − x₀)²/2σ², where x = n^⅔ and G is a guess of the free energy. What is
@@ -40,6 +43,11 @@ pub fn surface(size: f64) -> f64 {
 /// The inverse of [`surface`].
 pub fn size_with(surface: f64) -> f64 {
     surface.max(0.0).powf(1.5)
+}
+
+/// The energy, in kT, that holds the parent phase's largest cluster below a `ceiling`. Smaller clusters do not feel it.
+pub fn above(ceiling: Option<f64>, size: f64) -> f64 {
+    ceiling.map_or(0.0, |ceiling| 0.5 * CEILING_SPRING * (size - ceiling).max(0.0).powi(2))
 }
 
 impl Bias {

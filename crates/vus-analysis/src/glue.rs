@@ -7,8 +7,9 @@ use vus_core::error::{Result, refuse};
 use vus_core::transition::Terms;
 use vus_core::warning::{Warning, Warnings};
 
+use super::bias::above;
 use super::series::{Correlation, Variance, after, equilibration, memory};
-use super::{Count, CountSeries, ParentData};
+use super::{Count, CountSeries, Data, ParentData};
 
 /// The fit is joined to the counts where they are nearest to this free energy.
 const GLUE_ENERGY: f64 = 10.0;
@@ -124,14 +125,13 @@ fn select(series: impl Iterator<Item = Vec<f64>>, usable: &[Vec<bool>]) -> Vec<V
         .collect()
 }
 
-/// `sites_share` is the number of places for a nucleus, for each particle.
 pub fn glue(
     data: &ParentData,
-    (critical_size, sites_share): (f64, f64),
-    terms: Terms,
+    &Data { terms, sites_share, ceiling, .. }: &Data,
+    critical_size: f64,
     warnings: &mut Warnings,
 ) -> Result<Glue> {
-    let Terms { parent, has_changed, .. } = terms;
+    let (Terms { parent, has_changed, .. }, sites_share) = (terms, sites_share.unwrap_or(1.0));
     let mut totals = BTreeMap::<u32, f64>::new();
     let mut add = |count: &Count| *totals.entry(count.size).or_default() += count.count;
     let (usable, is_short) = match data {
@@ -161,7 +161,7 @@ pub fn glue(
     }
     let points: Vec<[f64; 2]> = totals
         .iter()
-        .filter(|(size, _)| **size > 0 && !is_frozen(**size))
+        .filter(|&(&size, _)| size > 0 && !is_frozen(size) && above(ceiling, size.into()) == 0.0)
         .map(|(&size, count)| [size.into(), -(count / (sites_share * particles)).ln()])
         .collect();
     let Some(&[size, free_energy]) = points

@@ -117,6 +117,8 @@ pub struct Data {
     pub fillers: Vec<WindowData>,
     /// The parent phase's largest cluster, if its runs have one number of particles.
     pub unbiased: Option<WindowData>,
+    /// The size that the parent phase's largest cluster was held below, as [`bias::above`] has it.
+    pub ceiling: Option<f64>,
     /// If the nuclei form on a surface: its sites for each particle of the parent phase. A surface has ρ^⅔ sites in a
     /// unit of area, and the barrier is then per site.
     pub sites_share: Option<f64>,

@@ -115,9 +115,12 @@ impl Mbar {
         Some(matrix.lu().solve(&right.remove_row(0))?.insert_row(0, 0.0))
     }
 
-    /// How far one effective sample of each size moves Σ `shares` · ln p, where the shares add up to one.
-    pub fn influence(&self, shares: &DVector<f64>) -> Option<DVector<f64>> {
-        let slope = shares - self.log_probabilities.map(f64::exp);
+    /// How far one effective sample of each size moves Σ `shares` · ln p. The shares add up to one, and so does p
+    /// over the first `rows` sizes.
+    pub fn influence(&self, shares: &DVector<f64>, rows: usize) -> Option<DVector<f64>> {
+        let total = log_sum(self.log_probabilities.iter().take(rows).copied());
+        let chance = |row, _, log: f64| if row < rows { (log - total).exp() } else { 0.0 };
+        let slope = shares - self.log_probabilities.map_with_location(chance);
         let shifts = self.unmixed(self.predicted.tr_mul(&self.per_count(slope.clone())))?;
         Some(self.per_count(slope + &self.predicted * shifts.component_mul(&self.weights)))
     }
@@ -152,8 +155,8 @@ mod tests {
         assert!(gap < 1e-6, "{gap}");
 
         let last = reference.sizes.len() - 1;
-        let influence =
-            found.influence(&DVector::from_fn(last + 1, |row, _| f64::from(row == last))).unwrap();
+        let shares = DVector::from_fn(last + 1, |row, _| f64::from(row == last));
+        let influence = found.influence(&shares, last + 1).unwrap();
         let variance = |run: usize| {
             let chance = found.predicted.column(run);
             let squares = chance.dot(&influence.component_mul(&influence));

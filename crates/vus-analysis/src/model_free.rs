@@ -1,6 +1,6 @@
 //! The free energy with no model, as far up from the parent phase as the runs overlap.
 //!
-//! MBAR gives the distribution of the largest cluster, and the unbiased run normalises it. Clusters
+//! MBAR gives the distribution of the largest cluster. Clusters
 //! that are independent of each other then number Nₙ = ln(Cₙ/Cₙ₋₁), where Cₙ is the chance that
 //! none is larger than n. A box with r times the particles has Cₙʳ, so runs in any boxes can be joined.
 
@@ -8,6 +8,7 @@ use nalgebra::{DVector, Vector2};
 use serde::Serialize;
 
 use super::acnt::{Shape, terms};
+use super::bias::above;
 use super::mbar::{Ensemble, Mbar, overlap};
 use super::series::{Correlation, Variance, after};
 use super::window::Window;
@@ -47,8 +48,8 @@ pub struct Anchor {
 }
 
 impl<'a> ModelFree<'a> {
-    /// The first of `runs` is the parent phase. `None` if no other is joined to it.
-    pub fn new(runs: Vec<&'a Window<'a>>, sites_share: f64) -> Option<Self> {
+    /// The first of `runs` is the parent phase, under this `ceiling`. `None` if no other is joined to it.
+    pub fn new(runs: Vec<&'a Window<'a>>, sites_share: f64, ceiling: Option<f64>) -> Option<Self> {
         let particles = runs[0].data.particles? as f64;
         let samples = |run: &'a Window| run.chains.iter().flat_map(|chain| chain.iter());
         let mut sizes = Vec::<f64>::new();
@@ -72,6 +73,7 @@ impl<'a> ModelFree<'a> {
         let mut by_size: Vec<usize> = (1..runs.len()).collect();
         by_size.sort_by(|&a, &b| runs[a].report.mean_size.total_cmp(&runs[b].report.mean_size));
         let (mut ensembles, mut places) = (vec![ensemble(runs[0])?], vec![None; runs.len()]);
+        ensembles[0].bias += DVector::from_fn(sizes.len(), |row, _| above(ceiling, sizes[row]));
         places[0] = Some(0);
         for run in by_size {
             let next = ensemble(runs[run])?;
@@ -81,18 +83,19 @@ impl<'a> ModelFree<'a> {
             }
         }
         let mbar = Mbar::solve(Some(&ensembles).filter(|joined| joined.len() > 1)?)?;
-        let mut below = 0.0;
-        let free_energy = |log_chance: &f64| {
-            let (before, chance) = (below, log_chance.exp());
-            below += chance;
+        // Sizes past a low barrier may hold most of the chance, so only the parent phase's own frames say what is common.
+        let (mut below, mut frames, least) = (0.0, 0.0, LEAST_BELOW * unbiased.sum());
+        let free_energy = |(log_chance, own): (&f64, &f64)| {
+            let (before, chance, is_common) = (below, log_chance.exp(), frames < least);
+            (below, frames) = (below + chance, frames + own);
             // The second form keeps a chance that is too small for a double.
             let log_count = match chance / before {
                 ratio if ratio > 1e-9 => ratio.ln_1p().ln(),
                 _ => log_chance - f64::ln(before),
             };
-            if before < LEAST_BELOW { f64::NAN } else { (sites_share * particles).ln() - log_count }
+            if is_common { f64::NAN } else { (sites_share * particles).ln() - log_count }
         };
-        let free_energies = mbar.log_probabilities.iter().map(free_energy).collect();
+        let free_energies = mbar.log_probabilities.iter().zip(&unbiased).map(free_energy).collect();
         Some(Self {
             runs: runs.into_iter().zip(places).collect(),
             sizes,
@@ -139,11 +142,12 @@ impl<'a> ModelFree<'a> {
                 .map(|row| shares[row] * value(row))
                 .sum()
         };
+        let size = mean(&|row| self.sizes[row]);
         Some(Anchor {
-            size: mean(&|row| self.sizes[row]),
+            size,
             g0: mean(&|row| self.free_energies[row] - shape.at(self.sizes[row])),
             terms: Vector2::from_fn(|term, _| mean(&|row| terms(self.sizes[row])[term])),
-            influence: -self.mbar.influence(&shares)?,
+            influence: -self.mbar.influence(&shares, row(&self.sizes, size))?,
         })
     }
 

@@ -23,9 +23,10 @@ fn released<T: Send>(python: Python, work: impl FnOnce() -> Result<T> + Send) ->
 
 fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
     // By way of a value, so that a message names no line of a text that the user has never seen.
-    serde_json::from_str(json)
-        .and_then(serde_json::from_value)
-        .map_err(|cause| Error::Input(cause.to_string()))
+    let value: serde_json::Value =
+        serde_json::from_str(json).map_err(|cause| Error::Input(cause.to_string()))?;
+    serde_path_to_error::deserialize(value)
+        .map_err(|cause| Error::Input(format!("`{}`: {}", cause.path(), cause.inner())))
 }
 
 fn doubles(bytes: &[u8]) -> impl Iterator<Item = f64> {

@@ -79,6 +79,7 @@ def test_only_selected_particles_count_and_an_open_box_has_no_images(atoms):
         {"cutoff": -1},
         {"threshold": None},
         {"min_bonds": 2.5},
+        {"method": "q7"},
         {"select": [0, 1]},
     ],
 )

@@ -12,6 +12,8 @@ pub struct Run {
     pub name: String,
     /// `None` for the parent phase.
     pub bias: Option<Bias>,
+    /// The size that the parent phase's largest cluster is held below, so that it cannot nucleate.
+    pub ceiling: Option<f64>,
     /// Those in its box.
     pub atoms: usize,
 }
@@ -24,7 +26,8 @@ impl Run {
             Some(Bias { target, spring, flatten: None }) => format!("n{target}-k{spring}"),
             Some(Bias { target, .. }) => format!("n{target}-flat"),
         };
-        Self { name: if revision > 0 { format!("{name}-{revision}") } else { name }, bias, atoms }
+        let name = if revision > 0 { format!("{name}-{revision}") } else { name };
+        Self { name, bias, ceiling: None, atoms }
     }
 
     /// Zero for the parent phase.

@@ -44,7 +44,7 @@ pub struct Sweep {
     /// It names the transition and the deck.
     title: String,
     variable: Variable,
-    coexistence_pressure: Option<f64>,
+    pub(crate) coexistence_pressure: Option<f64>,
     /// In the file's order.
     pub points: Vec<Point>,
 }
@@ -106,12 +106,6 @@ impl Sweep {
         reached.map(|point| directory.join(&point.directory)).filter(has_barrier).collect()
     }
 
-    /// Where the driving force is zero, if the points' results do not say.
-    pub fn coexistence(&self) -> Coexistence {
-        let pressure = self.coexistence_pressure.filter(|_| self.variable == Variable::Pressure);
-        Coexistence { temperature: None, pressure }
-    }
-
     /// What its points have stored so far.
     pub fn result(&self, directory: &Path) -> Result<SweepResult> {
         let (mut points, mut core_hours, mut finished) = (Vec::new(), 0.0, true);
@@ -130,13 +124,8 @@ impl Sweep {
             keys.insert("stage".into(), state.map(|own| own.stage).into());
             points.push(keys.into());
         }
-        let trend = Barriers::read(&self.measured(directory), &TableDefaults::default()).and_then(
-            |barriers| {
-                // A single point varies in nothing.
-                let given = (barriers.points.len() > 1).then(|| self.coexistence());
-                barriers.trend(given.unwrap_or_default(), Vec::new())
-            },
-        );
+        let trend = Barriers::read(&[directory.into()], &TableDefaults::default())
+            .and_then(|barriers| barriers.trend(Coexistence::default(), Vec::new()));
         Ok(SweepResult {
             format_version: FORMAT_VERSION,
             title: self.title.clone(),

@@ -11,11 +11,9 @@ use vus_results::jobs::Job;
 use vus_results::layout::Run;
 use vus_results::samples::survey;
 use vus_results::settings::Settings;
-use vus_results::store::repair::{self, FIRST_CLOSED_WALKER, NUCLEATED};
+use vus_results::store::repair::FIRST_CLOSED_WALKER;
 use vus_results::store::state::{CampaignState, SAMPLING};
-use vus_results::store::{
-    self, Store, Summary, walker_directories, walker_directory, walker_indices,
-};
+use vus_results::store::{self, Store, walker_directory, walker_indices};
 
 use super::{Plan, Stage};
 use crate::campaign::context::Context;
@@ -35,28 +33,7 @@ const LARGEST_SHARE: f64 = 0.08;
 
 pub const STAGE: Stage = Stage { name: SAMPLING, purpose: "for the windows", plan, perform };
 
-/// One nucleus in the parent phase may be bad luck, so each walker may start anew once. Returns whether it does.
-fn start_anew(walker: &Path, Terms { parent, changed, .. }: Terms) -> Result<bool> {
-    let is_first_time = !walker.join(NUCLEATED).exists();
-    if is_first_time {
-        log::warn!(
-            "{}: the {parent} {changed} unaided, so this walker starts anew",
-            walker.display()
-        );
-        repair::set_aside(walker)?;
-    }
-    Ok(is_first_time)
-}
-
 fn plan(state: &mut CampaignState) -> Result<Plan> {
-    // A round may end before a walker has noticed that it is lost.
-    let parent = state.layout.parent.iter().map(|run| state.directory().join(&run.name));
-    for walker in parent.flat_map(|run| walker_directories(&run)) {
-        let Summary { size, particles, .. } = Summary::read(&walker)?;
-        if size > (2.0 * state.layout.planned_size).max(LARGEST_SHARE * particles as f64) {
-            start_anew(&walker, state.terms())?;
-        }
-    }
     loop {
         let survey = survey(state.directory(), &state.layout)?;
         let review = SamplingState::of(state, &survey)?.review();
@@ -104,18 +81,18 @@ fn first_state(
 fn start_walker(context: &Context, run: &Run, walker: usize, directory: &Path) -> Result<Settings> {
     let (start, team) = (context.start(run.atoms)?, context.team);
     let mut settings = Settings { bias: run.bias, ..start.system.settings.clone() };
+    settings.sampling.ceiling = run.ceiling;
     // One that takes a closed walker's place must not repeat it.
     let closed = team.on_first(|| {
         let indices = walker_indices(&context.directory().join(&run.name));
-        let closed =
-            indices.into_iter().filter(|&index| index >= FIRST_CLOSED_WALKER).count() as u64;
-        Ok(closed + u64::from(directory.join(NUCLEATED).exists()))
+        Ok(indices.into_iter().filter(|&index| index >= FIRST_CLOSED_WALKER).count())
     })?;
-    let offset = ((walker as u64) << 40).wrapping_add(closed << 32);
+    let offset = ((walker as u64) << 40).wrapping_add((closed as u64) << 32);
     settings.sampling.seed = settings.sampling.seed.wrapping_add(offset);
     settings.output.directory = directory.into();
     let is_over = || context.control.is_over();
-    let runner = start.runner(team, &format!("{}, walker {offset}", run.name), &is_over);
+    let mut runner = start.runner(team, &format!("{}, walker {walker}", run.name), &is_over);
+    runner.seed = settings.sampling.seed;
     let state = match run.bias {
         Some(bias) => first_state(context, &start, &runner, bias, walker)?,
         None => start.state.clone(),
@@ -146,14 +123,6 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
     let control = Control { stop: &stop, update: &update, last_cycle: cycles, ..*context.control };
     match job::run(context.team, &settings, &control, context.guard) {
         Ok(summary) => Ok(context.team.agree(cycles.saturating_sub(summary.cycles) as f64)),
-        // Only a team's first rank knows of this, so a larger team cannot go on.
-        Err(Error::Transformed(_))
-            if run.bias.is_none()
-                && context.team.size() == 1
-                && start_anew(&directory, context.state.terms())? =>
-        {
-            perform(context, job)
-        }
         Err(Error::Transformed(_)) => {
             let terms @ Terms { parent, changed, changing, .. } = context.state.terms();
             let evidence = match run.bias {

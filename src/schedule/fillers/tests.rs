@@ -1,8 +1,9 @@
 //! Fillers on a barrier that leaves aCNT in the gap below the first window.
 
 use rand::RngExt;
+use rand_distr::weighted::WeightedIndex;
 use rand_distr::{Poisson, StandardNormal};
-use vus_analysis::bias::Flattening;
+use vus_analysis::bias::{Flattening, above, surface};
 use vus_analysis::synthetic::{BARRIER, G0, Mode, SHAPE, drawn};
 use vus_analysis::{Count, CountSeries, Data, Intervals, ParentData, Sizes, WindowData};
 use vus_core::random::Random;
@@ -117,6 +118,43 @@ fn flattened_windows_in_larger_boxes_than_the_liquids_give_the_exact_barrier() {
         sum.abs() < 3.5 * 40_f64.sqrt() && (squares - 40.0).abs() < 3.5 * 80_f64.sqrt(),
         "{sum} {squares}"
     );
+}
+
+#[test]
+fn a_barrier_so_low_that_the_liquid_needs_a_ceiling_is_exact() {
+    let (flatten, ceiling) = (Flattening { delta_mu: 0.15, g2: 0.9, g1: 0.0 }, Some(12.0));
+    let energy = |size: f64| 8.0 + flatten.g2 * surface(size) - flatten.delta_mu * size;
+    let clusters = |size: u32| PARTICLES * (-energy(size.into())).exp();
+    let mut random = random(1);
+    // Of the largest among independent clusters.
+    let mut largest = |bias: Bias, ceiling: Option<f64>| {
+        let weight = |size: u32| {
+            let own = if size == 0 { 1.0 } else { -(-clusters(size)).exp_m1() };
+            let held = bias.energy(size.into()) + above(ceiling, size.into());
+            own * ((1..=size).map(clusters).sum::<f64>() - held).exp()
+        };
+        let chances = WeightedIndex::new((0..150).map(weight)).unwrap();
+        run(bias, (0..8000).map(|_| random.sample(&chances) as f64).collect())
+    };
+    let count = |size| Count {
+        frame: 0,
+        size,
+        count: 1e4 * if size == 0 { PARTICLES } else { clusters(size) },
+    };
+    let windows = [14.0, 30.0, 48.0, 66.0].map(|target| Bias::flattened(target, 2.0, flatten));
+    let data = Data {
+        windows: windows.map(|bias| largest(bias, None)).into(),
+        parent: Some(ParentData::Histogram((0..=12).map(count).collect())),
+        unbiased: Some(largest(Bias::NONE, ceiling)),
+        ceiling,
+        ..Data::default()
+    };
+    let misses = [data.clone(), Data { ceiling: None, ..data }].map(|data| {
+        let found =
+            vus_analysis::fit(&data, 0.15, Intervals::Calibrated).unwrap().model_free.unwrap();
+        (found.barrier - energy(64.0)) / found.barrier_error
+    });
+    assert!(misses[0].abs() < 3.5 && misses[1] > 7.0, "{misses:?}");
 }
 
 #[test]

@@ -328,6 +328,7 @@ fn check_forecasts_a_range_that_rises_with_the_precision() {
         let check = folder.run(&["check", &file, "--json"]).json();
         let [least, most] = [0, 1].map(|end| number(&check["core_hours_range"][end]));
         assert!(least < number(&check["core_hours"]) && number(&check["core_hours"]) < most);
+        assert_eq!(check["measured"], false);
         (least / number(&check["seconds_per_cycle"]), number(&check["useful_ranks"]))
     };
     let [rough, fine] = [1.0, 0.1].map(forecast);
@@ -347,6 +348,15 @@ fn a_campaign_of_each_format_opens_and_resumes() {
         assert!(
             total > 0 && status["cycles"] == total && status["seeding"]["seeds"][0] == *first_fate
         );
+        if format == 2 {
+            let check = folder.run(&["check", "out.toml", "--json"]).json();
+            let [total, left] = [(&check, "core_hours_range"), (&status, "core_hours_left_range")]
+                .map(|(printed, key)| number(&printed[key][1]));
+            assert!(
+                check["measured"] == true && (left..1.2 * left).contains(&total),
+                "{total} {left}"
+            );
+        }
         // The new walkers catch up first.
         let has_gone_on = || {
             folder

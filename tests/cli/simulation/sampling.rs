@@ -112,6 +112,22 @@ fn a_biased_run_reweighted_matches_the_unbiased_distribution() {
 }
 
 #[test]
+fn a_ceiling_holds_the_largest_cluster_and_is_not_pooled_with_another() {
+    let (folder, common) = (liquid(), "order.threshold = 0.17; sampling.cycles = 150");
+    let largest = |name: &str, changes: &str| {
+        folder.simulate(name, &format!("{common}; {changes}"));
+        folder.column(name, "size")[50..].iter().copied().fold(0.0, f64::max)
+    };
+    let (free, held) =
+        (largest("free", "sampling.seed = 2"), largest("held", "sampling.ceiling = 10"));
+    assert!(held < 22.0 && free > 30.0, "{held} {free}");
+    folder.run(&["fit", "free", "held", "--delta-mu", "0.3"]).expect(2, &["another `ceiling`"]);
+    folder
+        .check("sampling.ceiling = 10; bias.target = 9; bias.spring = 1")
+        .expect(2, &["no [bias]"]);
+}
+
+#[test]
 fn every_unit_style_runs_the_same_argon() {
     const JOULE: f64 = 1.380_649e-23 * 120.0;
     const KILOGRAM: f64 = 39.95 * 1.660_539e-27;

@@ -65,8 +65,8 @@ pub fn pair_correlation(frames: &[Frame]) -> Result<Vec<[f64; 2]>> {
     Ok(points)
 }
 
-/// The distance, in spacings, beyond which the liquid's g(r) stays near 1. `None` if it does not within
-/// half of the box. The frames hold only the particles that count.
+/// The distance, in spacings, beyond which the liquid's g(r) stays near 1. If it does not within
+/// half of the box, the whole box stands in for it. The frames hold only the particles that count.
 pub fn structure_range(frames: &[Frame]) -> Option<f64> {
     let first = frames.first()?;
     let spacing = (first.cell.volume() / first.positions.len() as f64).cbrt();
@@ -88,10 +88,11 @@ pub fn structure_range(frames: &[Frame]) -> Option<f64> {
         let [inner, outer] = [bin, bin + 1].map(|edge| edge as f64 * STRUCTURE_BIN * spacing);
         4.0 / 3.0 * std::f64::consts::PI * (outer.powi(3) - inner.powi(3))
     };
-    let last = (0..bins).rfind(|&bin| (correlation[bin] / shell(bin) - 1.0).abs() > FAINT)?;
+    let last = (0..bins).rfind(|&bin| (correlation[bin] / shell(bin) - 1.0).abs() > FAINT);
     // Its peaks and troughs are half a spacing apart, so a shorter calm proves nothing.
-    let range = (last + 1) as f64 * STRUCTURE_BIN;
-    (range + 0.5 <= bins as f64 * STRUCTURE_BIN).then_some(range)
+    let range = last.map(|bin| (bin + 1) as f64 * STRUCTURE_BIN);
+    let range = range.filter(|range| range + 0.5 <= bins as f64 * STRUCTURE_BIN);
+    Some(range.unwrap_or((first.positions.len() as f64).cbrt()))
 }
 
 /// Of g(r), after its first peak.
@@ -185,6 +186,14 @@ mod tests {
         let spheres = minimum(frame("lammps-inputs/wca/start/liquid.dump.gz")).unwrap();
         assert!((water - 3.51).abs() < 0.1 && (spheres - 1.55).abs() < 0.07, "{water}, {spheres}");
         assert!(minimum(gas(1, 20_000, [10.0; 3], [0.0; 3])).is_err());
+    }
+
+    #[test]
+    fn order_that_fills_the_box_has_the_whole_box_for_its_range() {
+        let site = |index: usize| [index % 8, index / 8 % 8, index / 64].map(|at| 2.0 * at as f64);
+        let positions = (0..512).map(site).collect();
+        let crystal = Frame { cell: crate::geometry::Cell::orthogonal([16.0; 3]), positions };
+        assert_eq!(structure_range(&[crystal]), Some(8.0));
     }
 
     #[test]

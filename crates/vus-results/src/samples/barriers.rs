@@ -76,6 +76,8 @@ pub struct Barriers {
     pub is_reduced: Option<bool>,
     /// The campaigns' melting points.
     melting_temperatures: Vec<Estimate>,
+    /// Those that the sweeps were given.
+    coexistence_pressures: Vec<Estimate>,
     /// From reading them.
     pub warnings: Warnings,
     /// Every file that was read.
@@ -126,7 +128,11 @@ impl Barriers {
         for input in inputs {
             let directory = input.parent().filter(|_| input.ends_with(RESULT)).unwrap_or(input);
             if is_sweep(directory) {
-                all.extend(Sweep::read(directory)?.measured(directory));
+                let sweep = Sweep::read(directory)?;
+                barriers
+                    .coexistence_pressures
+                    .extend(sweep.coexistence_pressure.map(Estimate::from));
+                all.extend(sweep.measured(directory));
             } else {
                 all.push(input.clone());
             }
@@ -156,16 +162,18 @@ impl Barriers {
         Ok(barriers)
     }
 
-    /// The curves through them, at these `states` or on a grid. With no melting point `given`, the campaigns' own serves.
+    /// The curves through them, at these `states` or on a grid. With no coexistence `given`, the campaigns' own serves.
     pub fn trend(&self, given: Coexistence, states: Vec<f64>) -> Result<Trend> {
-        let own = &self.melting_temperatures;
-        let mean =
-            |part: fn(&Estimate) -> f64| own.iter().map(part).sum::<f64>() / own.len() as f64;
-        let measured = (!own.is_empty())
-            .then(|| Estimate { value: mean(|own| own.value), error: mean(|own| own.error) });
+        let or_own = |given: Option<f64>, own: &[Estimate]| {
+            let mean =
+                |part: fn(&Estimate) -> f64| own.iter().map(part).sum::<f64>() / own.len() as f64;
+            let measured = (!own.is_empty())
+                .then(|| Estimate { value: mean(|own| own.value), error: mean(|own| own.error) });
+            given.map(Estimate::from).or(measured)
+        };
         let coexistence = match (Variable::of(&self.points)?, given.temperature, given.pressure) {
-            (Variable::Temperature, given, None) => given.map(Estimate::from).or(measured),
-            (Variable::Pressure, None, given) => given.map(Estimate::from),
+            (Variable::Temperature, given, None) => or_own(given, &self.melting_temperatures),
+            (Variable::Pressure, None, given) => or_own(given, &self.coexistence_pressures),
             _ => refuse!(
                 "--melting-temperature is for barriers at one pressure, and --coexistence-pressure for barriers at several"
             ),

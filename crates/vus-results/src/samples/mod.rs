@@ -75,6 +75,8 @@ pub struct Collector {
     unbiased: Vec<Vec<f64>>,
     /// The numbers of particles in those.
     particles: BTreeSet<usize>,
+    /// What those were held below.
+    ceiling: Option<f64>,
     terms: Terms,
     /// Of a surface, for each particle of the unbiased run.
     sites_share: Option<f64>,
@@ -166,6 +168,7 @@ impl Collector {
             parent,
             fillers: self.fillers,
             unbiased,
+            ceiling: self.ceiling,
             warnings: self.warnings,
             terms: self.terms,
         }

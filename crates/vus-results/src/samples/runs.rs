@@ -302,6 +302,14 @@ impl Run {
             }
             Some(_) => collector.add_window(self.window()),
             None => {
+                let ceiling = settings.sampling.ceiling;
+                if collector.ceiling != ceiling && !collector.particles.is_empty() {
+                    refuse!(
+                        "{} has another `ceiling` than an unbiased run before it, so they cannot be pooled",
+                        self.name
+                    );
+                }
+                collector.ceiling = ceiling;
                 collector.particles.insert(self.summaries[0].particles);
                 collector.unbiased.append(&mut self.sizes);
                 collector.add_parent(&self.name, ParentData::Series(self.counts))

@@ -188,6 +188,7 @@ impl SamplingOverrides {
     /// What runs before the pilot has chosen.
     pub fn with_defaults(&self) -> Sampling {
         Sampling {
+            ceiling: None,
             integrator: self.integrator.unwrap_or(Integrator::Nve),
             steps: self.steps.unwrap_or(120),
             cycles: ENDLESS,

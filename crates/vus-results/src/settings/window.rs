@@ -171,6 +171,9 @@ pub struct Sampling {
     /// Cycles in which the volume step is tuned. No fit uses them.
     #[serde(default = "default_warm_up")]
     pub warm_up: u64,
+    /// In a run with no bias, the size that the largest cluster is held below.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<f64>,
 }
 
 /// `[output]`.

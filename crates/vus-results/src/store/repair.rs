@@ -22,15 +22,14 @@ use crate::settings::{CampaignOptions, CampaignSettings, ENDLESS, Protocol};
 
 /// A chain that cannot go on is kept as a walker with at least this index, which no job runs.
 pub const FIRST_CLOSED_WALKER: usize = 1_000_000;
-/// The series of a walker that has been set aside.
-pub const NUCLEATED: &str = "nucleated.csv";
 
 /// The runs that a campaign has started in `directory`, each with its first walker's summary.
 pub fn stored_runs(directory: &Path) -> Vec<(Run, Summary)> {
     let run = |path: PathBuf| {
         let summary = walker_directories(&path).iter().find_map(|own| Summary::read(own).ok())?;
         let name = path.file_name()?.to_string_lossy().into_owned();
-        let run = Run { name, bias: summary.settings.bias, atoms: summary.atoms };
+        let (bias, ceiling) = (summary.settings.bias, summary.settings.sampling.ceiling);
+        let run = Run { name, bias, ceiling, atoms: summary.atoms };
         (summary.settings.sampling.cycles == ENDLESS).then_some((run, summary))
     };
     named(directory, "").into_iter().filter_map(run).collect()
@@ -171,14 +170,6 @@ fn clear_walker(walker: &Path) -> Result<()> {
         .chain(&RESULTS)
         .chain(&CHECKPOINTS)
         .try_for_each(|name| remove(&walker.join(name)))
-}
-
-/// Makes room for a new walker, where the parent phase has nucleated. Only the series stays, and no fit reads it.
-pub fn set_aside(walker: &Path) -> Result<()> {
-    let path = walker.join(SERIES);
-    let bytes = fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
-    replace(&walker.join(NUCLEATED), &bytes)?;
-    clear_walker(walker)
 }
 
 fn mend_walkers(state: &CampaignState, notes: &mut Vec<String>) -> Result<()> {
