@@ -310,5 +310,11 @@ impl Drop for Lammps<'_> {
     fn drop(&mut self) {
         // SAFETY: the handle is live, and is not used again.
         unsafe { ffi::lammps_close(self.raw) };
+        // LAMMPS takes several times the memory of a native walker, and glibc would keep it all.
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it only hands back pages that are free.
+        unsafe {
+            libc::malloc_trim(0)
+        };
     }
 }

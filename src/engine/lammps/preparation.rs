@@ -68,6 +68,8 @@ pub fn prepare(ranks: &Ranks, settings: &Settings) -> Result<(Recipe, Vec<u8>)> 
     lammps.command("reset_timestep 0")?;
     let constrained = restart_bytes(&lammps)?;
     drop(lammps);
+    let check_walls = |own| ranks.on_first(|| walls::check_forces(&ranks.alone(), own));
+    recipe.substrate.iter().try_for_each(check_walls).map_err(in_deck)?;
 
     let extras =
         Vec::from_iter(particles.has_bonds.then(|| setup.words_of("special_bonds").to_vec()));

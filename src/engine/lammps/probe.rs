@@ -86,6 +86,7 @@ pub fn examine(
         probe.lammps.words(&SHIFT)?;
     }
     let has_jumps = probe.has_jumps(recipe.units.energy_density_to_pressure)?;
+    drop(probe);
 
     let mut probe = open()?;
     if recipe
@@ -100,9 +101,13 @@ pub fn examine(
         .into_iter()
         .try_for_each(|line| probe.lammps.command(line))?;
     let (reach, coefficients) = reach_and_coefficients(&probe.lammps, &Scratch::new(ranks)?)?;
-    fingerprint.bonded = bonded_digest(recipe, &coefficients, extras);
+    // A style that insists on its own atoms is known by its text.
+    let has_clusters = has_pairs && reach > 0.0 && !recipe.keeps_its_atoms();
+    let pairs = recipe.force_field.iter().filter(|words| words[0].starts_with("pair_"));
+    let stated = extras.iter().chain(pairs.filter(|_| recipe.keeps_its_atoms()));
+    fingerprint.bonded = bonded_digest(recipe, &coefficients, &Vec::from_iter(stated.cloned()));
     let mut needs_shift = false;
-    if has_pairs && reach > 0.0 {
+    if has_clusters {
         let splitting = 3.0 / reach;
         if recipe.has_long_range() {
             // The mesh goes unused, so a small one saves its set-up. MSM crashes if its levels change.

@@ -201,6 +201,14 @@ impl Recipe {
         self.force_field.iter().any(|words| runs_program(words))
     }
 
+    /// Whether LAMMPS stops if the force field is tried on other atoms than its first.
+    pub fn keeps_its_atoms(&self) -> bool {
+        self.force_field
+            .iter()
+            .flat_map(|words| pair_styles(words))
+            .any(|(_, parts)| parts[0] == "e3b")
+    }
+
     /// A checkpoint may come from anyone, so it may only restate a model.
     pub fn refuse_other_commands(&self) -> Result<()> {
         let is_force = |words: &Words| {

@@ -9,6 +9,7 @@ use vus_particles::substrate::{Substrate, Wall, WallStyle};
 use super::atoms::Atoms;
 use super::handle::Lammps;
 use super::recipe::MOBILE_GROUP;
+use crate::mpi::Ranks;
 
 const FACES: [&str; 6] = ["xlo", "xhi", "ylo", "yhi", "zlo", "zhi"];
 /// A face that shrinks around the atoms is fixed so many of their spacings away, which leaves a film its free surface.
@@ -139,6 +140,33 @@ impl Boundaries {
         }
         Ok(self.walls)
     }
+}
+
+/// Refuses a wall whose force in this LAMMPS is not the slope of its energy, as with `wall/morse` in older releases.
+pub fn check_forces(ranks: &Ranks, substrate: &Substrate) -> Result<()> {
+    for wall in substrate.walls.iter().filter(|wall| wall.style != WallStyle::Reflect) {
+        let (lammps, cutoff) = (Lammps::open(ranks, &[])?, wall.cutoff());
+        let numbers = Vec::from_iter(wall.numbers.iter().map(f64::to_string)).join(" ");
+        let distance = cutoff / std::f64::consts::E;
+        let commands = [
+            "boundary p p f".into(),
+            format!("region box block 0 1 0 1 0 {cutoff}"),
+            "create_box 1 box".into(),
+            "mass 1 1".into(),
+            format!("create_atoms 1 single 0 0 {distance}"),
+            format!("fix wall all wall/{} zlo 0 {numbers}", wall.style),
+            "run 0 post no".into(),
+        ];
+        commands.iter().try_for_each(|command: &String| lammps.command(command))?;
+        let ([_, expected], found) = (wall.potential(distance), -lammps.evaluate("f_wall[1]")?);
+        if (found - expected).abs() > 1e-6 * expected.abs() {
+            refuse!(
+                "this LAMMPS gives `fix wall/{}` a force that is not the slope of its energy. Use a newer LAMMPS, or another wall",
+                wall.style
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Defines the walls where they stand in the instance's box. Only lone atoms can be mirrored, so it `reflects` only those.

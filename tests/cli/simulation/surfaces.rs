@@ -27,6 +27,15 @@ fn heights(folder: &Folder, file: &str, kind: &str) -> Vec<Vec<f64>> {
     folder.read(file).split("ITEM: TIMESTEP").skip(1).map(of_frame).collect()
 }
 
+/// Older releases of LAMMPS divide that wall's force by the distance, which is 2 here.
+fn divides_morse_force(folder: &Folder) -> bool {
+    let force = folder.plain(
+        "boundary p p f\nregion box block 0 9 0 9 0 9\ncreate_box 1 box\ncreate_atoms 1 single 1 1 2\nmass 1 1\n\
+         fix wall all wall/morse zlo 0 1 1 1 5\nrun 0\nprint \"VALUES $(f_wall[1])\"\n",
+    )[0][0];
+    force < 0.6 * 2.0 * ((-1.0_f64).exp() - (-2.0_f64).exp())
+}
+
 #[test]
 fn every_kind_of_substrate_has_the_energy_of_plain_lammps_and_runs_natively() {
     let wall = |styles: [&str; 2]| {
@@ -73,11 +82,13 @@ fn every_kind_of_substrate_has_the_energy_of_plain_lammps_and_runs_natively() {
         folder.write("two.sw", (0..8).map(entry).collect::<String>());
         let state =
             if deck.contains("real") { "system.temperature = 300; order.cutoff = 3.5" } else { "" };
-        // Older releases of LAMMPS divide the force of `wall/morse` by the distance, so the comparison may fail.
-        let engine = if deck.contains("morse") { "auto" } else { "native" };
         let changes = format!(
-            "{state}; order.threshold = 0.9; system.engine = '{engine}'; sampling.cycles = 3"
+            "{state}; order.threshold = 0.9; system.engine = 'native'; sampling.cycles = 3"
         );
+        if deck.contains("morse") && divides_morse_force(&folder) {
+            folder.attempt(1, "out", &changes).expect(2, &["not the slope of its energy"]);
+            continue;
+        }
         let summary = folder.simulate("out", &changes);
         assert_eq!(summary["particles"], if deck.contains("fix a") { 128 } else { 96 }, "{deck}");
         assert!(

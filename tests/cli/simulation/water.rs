@@ -31,6 +31,7 @@ fn worst_distance(folder: &Folder, file: &str) -> f64 {
         .skip(2)
         .map(numbers)
         .take_while(|row| !row.is_empty())
+        .filter(|row| row[2] < 3.0)
         .collect();
     atoms.sort_by(|a, b| a[0].total_cmp(&b[0]));
     let distance = |a: &[f64], b: &[f64]| {
@@ -135,6 +136,42 @@ fn shake_is_kept_and_is_never_called_exact() {
         .write("in.tip4p-ice", deck.replace("b 1 a 1", "b 1"))
         .check(&start)
         .expect(2, &["not exact with `fix shake`"]);
+}
+
+#[test]
+fn a_pair_style_that_insists_on_its_own_atoms_runs_and_is_known_by_its_text() {
+    let folder = Folder::new();
+    folder.run(&["init", "tip4p-ice", "."]).expect(0, &[]);
+    let deck =
+        (folder.read("in.tip4p-ice").replace("style lj/cut", "style hybrid/overlay e3b 1 lj/cut"))
+            .replace("1 1 0.21084", "1 1 lj/cut/tip4p/long 0.21084")
+            .replace("* 2 0.0 0.0", "* 2 lj/cut/tip4p/long 0 0\npair_coeff * * e3b preset 2015");
+    let changes =
+        format!("{SMALL}; order.threshold = 0.99; sampling.steps = 1; sampling.cycles = 1");
+    folder.write("in.tip4p-ice", &deck).simulate("out", &changes);
+    folder.write("in.tip4p-ice", deck.replace("2015", "2011"));
+    folder.attempt(1, "out", &changes).expect(2, &["has changed"]);
+}
+
+#[test]
+fn water_under_shake_keeps_its_shape_beside_a_frozen_slab() {
+    let folder = Folder::new();
+    folder.run(&["init", "tip4p-ice", "."]).expect(0, &[]);
+    let slab = "region slab block INF INF INF INF 3.7 4.3\ndelete_atoms region slab mol yes bond yes\n\
+                create_atoms 3 region slab\nmass 3 12\ngroup water type 1 2\nfix move water nve\npair_style";
+    let deck = (folder.read("in.tip4p-ice").replace("${edge}\ncreate_box 2", "5\ncreate_box 3"))
+        .replace("pair_style", slab)
+        .replace("pair_modify", "pair_coeff * 3 0 0\npair_coeff 1 3 0.1 3\npair_modify");
+    folder.write("in.tip4p-ice", deck);
+    for integrator in ["npt", "nve"] {
+        let changes = format!(
+            "{SMALL}; order.threshold = 0.99; sampling.integrator = '{integrator}'; sampling.timestep = 0.5; sampling.cycles = 6"
+        );
+        let summary = folder.simulate(integrator, &changes);
+        assert!(summary["atoms"] == 208 && number(&summary["acceptance"]) > 0.0, "{summary}");
+        assert!(number(&summary["volume_acceptance"]) > 0.0, "{summary}");
+        assert!(worst_distance(&folder, &format!("{integrator}/final.data")) < 1e-3);
+    }
 }
 
 #[test]
