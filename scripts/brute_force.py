@@ -3,7 +3,7 @@
 
 Usage: scripts/brute_force.py water|copper|vapour DIRECTORY EVENTS
 
-The water is mW at 201 K, and the copper is its example at 860 K. The vapour is the example `condensation` at a
+The water is mW at 201 K, and the copper is its example at 870 K. The vapour is the example `condensation` at a
 pressure of 0.014, in plain LAMMPS.
 It takes one core, and resumes from what DIRECTORY holds.
 """
@@ -38,7 +38,7 @@ class Liquid:
 
 
 COPPER: Settings = {
-    "system": {"temperature": 860.0, "prepare": "melt", "variables": {"cells": 8}},
+    "system": {"temperature": 870.0, "prepare": "melt", "variables": {"cells": 8}},
     "order": {"method": "averaged-q6", "cutoff": 3.45, "threshold": 0.303},
 }
 LIQUIDS = {

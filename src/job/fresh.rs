@@ -3,10 +3,11 @@
 use crate::sampler::Breathing;
 use vus_core::error::{Result, refuse};
 use vus_core::transition::{Terms, Transition};
+use vus_particles::lattice::has_cubic_axes;
 use vus_results::settings::{Prepare, Settings};
 
 use super::{Start, crystal, face};
-use crate::mpi::Ranks;
+use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, Source};
 
 const RELAXING_CYCLES: u64 = 60;
@@ -25,11 +26,13 @@ impl Start {
             })?;
         } else if settings.system.prepare == Prepare::Relax {
             start.move_to(world, |start, team| {
-                // Nothing says whether a deck's crystal is cubic.
-                let breathing =
-                    Breathing::of_crystal(settings.order.transition() != Transition::Melting);
-                let runner = start.runner(team, "relaxing", is_interrupted).breathing(breathing);
-                Ok(prepare::settle(&runner, start.state.clone(), RELAXING_CYCLES)?.state)
+                // The windows keep this shape, and even a thermal strain changes a crystal's clusters.
+                let is_cubic = settings.order.transition() != Transition::Melting
+                    || has_cubic_axes(&start.state.frame)?;
+                let runner = (start.runner(team, "relaxing", is_interrupted))
+                    .breathing(Breathing::of_crystal(team.decide(is_cubic)));
+                let relaxed = prepare::settle(&runner, start.state.clone(), RELAXING_CYCLES)?;
+                prepare::in_own_shape(&runner, relaxed.state)
             })?;
         }
         if let Some((largest, all)) = start.transformed_share()? {

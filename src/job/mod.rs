@@ -108,16 +108,16 @@ pub fn run(
     };
     window.run(&Control { update: &update, ..*control })?;
     guard.clear();
-    let (mut summary, state, cycles) =
-        (window.summary, window.chain.state, window.chain.moves.cycles);
+    let (mut summary, chain) = (window.summary, window.chain);
+    summary.vacancies = start.vacancies(&chain)?;
 
     // The last check needs the memory of these buffers.
     drop(native);
     start.order = start.system.order(&start.particles)?;
     let reference = reference.map_or_else(|| start.system.lammps(team), Ok)?;
-    let is_done = cycles >= settings.sampling.cycles;
+    let is_done = chain.moves.cycles >= settings.sampling.cycles;
     summary.state = if is_done { Progress::Finished } else { Progress::Stopped };
-    finish(&start, reference, &state, store.as_ref(), &mut summary)?;
+    finish(&start, reference, &chain.state, store.as_ref(), &mut summary)?;
     if world.total(f64::from(!is_done)) > 0.0 {
         summary.state = Progress::Stopped;
     }

@@ -6,6 +6,7 @@ use vus_core::random::Streams;
 use vus_core::warning::Warning;
 use vus_md::native::{Interactions, NativeSystem};
 use vus_md::{Engine, Integrator};
+use vus_particles::lattice::shed_vacancies;
 use vus_particles::order::{Criterion, Order, OrderParameter};
 use vus_particles::state::{Particles, State};
 use vus_results::records::MoveCounts;
@@ -16,7 +17,7 @@ use vus_results::store::{
 
 use crate::engine::System;
 use crate::mpi::{Ranks, Team};
-use crate::sampler::{Breathing, ChainRunner, Sampler};
+use crate::sampler::{Breathing, Chain, ChainRunner, Sampler};
 
 /// In kT. One engine's energies of one state differ by less.
 const ROUNDING: f64 = 0.05;
@@ -241,6 +242,18 @@ impl Start {
         })
     }
 
+    /// Those that the nucleus of `chain` has left in the deck's crystal, if that is melting.
+    pub(super) fn vacancies(&self, chain: &Chain) -> Result<Option<i64>> {
+        let (sites, selection) = (&self.system.recipe.sites, self.order.selection());
+        if sites.len() != self.particles.ids.len() || chain.clusters.largest() == 0 {
+            return Ok(None);
+        }
+        let sites = Vec::from_iter(selection.iter().map(|&atom| sites[atom].map(f64::from)));
+        let frame = &chain.state.frame;
+        let nucleus = chain.clusters.nucleus(frame, selection);
+        shed_vacancies(&frame.select(selection), &sites, &nucleus).map(Some)
+    }
+
     /// The summary's fixed part. The window fills in the rest.
     pub fn summary(&self, ranks: usize) -> Summary {
         Summary {
@@ -261,6 +274,7 @@ impl Start {
             atoms: self.particles.ids.len(),
             particles: self.order.selection().len(),
             surface: self.surface(),
+            vacancies: None,
             core_hours: 0.0,
             model_digest: self.system.recipe.model_digest(),
             fingerprint: self.system.recipe.fingerprint.clone(),

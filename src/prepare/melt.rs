@@ -2,10 +2,10 @@
 
 use vus_core::error::{Result, refuse};
 use vus_md::Dynamics;
-use vus_particles::geometry::{difference, dot};
+use vus_particles::geometry::{add_scaled, difference, dot};
 use vus_particles::state::State;
 
-use crate::sampler::{Chain, ChainRunner};
+use crate::sampler::{Breathing, Chain, ChainRunner};
 
 /// A multiple of every integrator's stages.
 const STEPS: u32 = 96;
@@ -13,6 +13,9 @@ const MOST_STEPS: u32 = 3000;
 const CYCLES: u64 = 10;
 const HEATING_FACTOR: f64 = 1.25;
 const MOST_HEATINGS: i32 = 20;
+/// A crystal relaxes for the first so many cycles, and its shape is averaged over the second.
+const SHAPING_CYCLES: (u64, u64) = (30, 100);
+const SHAPING_MOVES: u32 = 4;
 
 /// Short trajectories at `factor` times the temperature.
 fn heated(base: &Dynamics, factor: f64, holds_volume: bool) -> Dynamics {
@@ -71,4 +74,29 @@ pub fn melt(runner: &ChainRunner, mut state: State) -> Result<State> {
 /// Brings a phase to the state point's temperature and pressure.
 pub fn settle(runner: &ChainRunner, state: State, cycles: u64) -> Result<Chain> {
     runner.relax("settling", &heated(&runner.dynamics, 1.0, false), state, cycles)
+}
+
+/// The `crystal` at its present volume, with the mean proportions that its axes take if the runner frees them.
+pub fn in_own_shape(runner: &ChainRunner, crystal: State) -> Result<State> {
+    if runner.breathing != Breathing::EachAxis {
+        return Ok(crystal);
+    }
+    let shape = |state: &State| {
+        state
+            .frame
+            .cell
+            .matrix()
+            .diagonal
+            .map(|edge| (edge / state.frame.cell.volume().cbrt()).ln())
+    };
+    let relaxed =
+        runner.relax("relaxing", &runner.dynamics, crystal.clone(), SHAPING_CYCLES.0)?.state;
+    let mut strain = shape(&crystal).map(|own| -own);
+    runner.run("shaping", &runner.dynamics, relaxed.into(), |sampler, chain| {
+        sampler.volume_moves = SHAPING_MOVES;
+        sampler.cycle_without_energy_test(chain)?;
+        strain = add_scaled(strain, 1.0 / SHAPING_CYCLES.1 as f64, shape(&chain.state));
+        Ok(chain.moves.cycles < SHAPING_CYCLES.1)
+    })?;
+    Ok(crystal.stretched(strain.map(|own| runner.team.agree(own.exp())), runner.particles))
 }

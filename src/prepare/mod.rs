@@ -8,6 +8,6 @@ mod seed;
 mod tests;
 mod void;
 
-pub use melt::{melt, settle};
+pub use melt::{in_own_shape, melt, settle};
 pub use plant::{MoleculePool, Planted};
 pub use seed::{MOST_APPROACH_CYCLES, Source, approach, dissolve, heal, holding, join_faces, pull};

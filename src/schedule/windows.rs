@@ -110,6 +110,11 @@ impl<'a> SamplingState<'a> {
         let first_round = self.round(&vec![0.0; self.runs.len()]);
         let advice = match (whole.zip(wanted.as_ref()), self.data, &fit) {
             _ if !first_round.is_empty() => Ok(Advice::Sample(first_round, false)),
+            (_, Some(data), _)
+                if 2 * data.warnings.hidden_nuclei() > self.layout.biased().count() =>
+            {
+                Err(self.unheld())
+            }
             (Some((fit, wanted)), ..) => self.with_fit(fit, wanted),
             (_, Some(data), Some(Err(error))) => self.without_fit(data, error),
             _ => Ok(self.levelled()),
@@ -186,9 +191,10 @@ impl<'a> SamplingState<'a> {
         });
         let has_samples = !fit.parent_is_short
             && reports.iter().all(|report| shares::shortfall(report, fit) <= 1.0);
-        // No more samples will mend a result that touches have made provisional.
-        let patience =
-            if self.runs.iter().any(|own| own.touches.are_many()) { 1.0 } else { PATIENCE };
+        // No more samples will mend these.
+        let is_flawed =
+            fit.warnings.are_lasting() || self.runs.iter().any(|own| own.touches.are_many());
+        let patience = if is_flawed { 1.0 } else { PATIENCE };
         let is_overdue = cycles.iter().sum::<f64>() >= patience * wanted.iter().sum::<f64>();
         let is_enough = has_samples && (is_precise || fit.barrier_error.is_none());
         if self.is_last_round && is_enough && (!fit.provisional || is_overdue) {
@@ -266,6 +272,14 @@ impl<'a> SamplingState<'a> {
                 "the nucleus at {target} touches its own image, so its box grows to {atoms} atoms"
             ),
         ))
+    }
+
+    fn unheld(&self) -> Error {
+        let [fault, cure] = self.terms.strong;
+        Error::Failure(format!(
+            "{fault} for this [order]: in most windows a far larger nucleus hides behind the size's noise. \
+             Loosen the threshold or {cure}, and use a new output directory"
+        )).out_of_reach()
     }
 
     /// A parent phase that mostly holds a nucleus near this `critical_size` is not metastable.

@@ -121,6 +121,11 @@ pub enum Warning {
     )]
     HalfDiscarded { name: String },
 
+    #[error(
+        "each nucleus has left about {count:.1} {defects} in the crystal. Their number grows as it ages, so the barrier depends on the run's length and on the box, and has no interval"
+    )]
+    ShedDefects { count: f64, defects: &'static str },
+
     // The parent phase
     #[error("there is no unbiased run of the {parent}, so the barrier's height is unknown")]
     NoParent { parent: &'static str },
@@ -244,7 +249,9 @@ impl Warning {
         use Warning::*;
         match self {
             At { warning, .. } => warning.severity(),
-            TooShortForInterval { .. } | NoOverlap { .. } => Severity::NoInterval,
+            TooShortForInterval { .. } | NoOverlap { .. } | ShedDefects { .. } => {
+                Severity::NoInterval
+            }
             WindowsDisagree { chance: ..1e-6, .. }
             | TouchesImage { is_rare: false, .. }
             | RunFailed { .. }
@@ -290,6 +297,19 @@ impl Warnings {
     /// Adds one if its condition `holds`.
     pub fn push_if(&mut self, holds: bool, warning: Warning) {
         self.extend(holds.then_some(warning));
+    }
+
+    /// Whether one makes the barrier provisional however long the runs are.
+    pub fn are_lasting(&self) -> bool {
+        self.0
+            .iter()
+            .any(|own| matches!(own, Warning::ShedDefects { .. } | Warning::HalfOnSurface { .. }))
+    }
+
+    /// The windows in which a larger nucleus hides.
+    pub fn hidden_nuclei(&self) -> usize {
+        let hides = |own: &&Warning| matches!(own, Warning::At { warning, .. } if matches!(**warning, Warning::HiddenNucleus { .. }));
+        self.0.iter().filter(hides).count()
     }
 
     /// That of the gravest.

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use vus_core::error::{Error, Result, refuse};
+use vus_core::transition::Transition;
 use vus_md::Integrator;
 use vus_particles::formats::script::base_style;
 use vus_particles::formats::{AtomType, number};
@@ -206,9 +207,18 @@ fn take_over(
         atom_types,
         has_jumps: false,
         fingerprint: None,
+        sites: sites(lammps, settings)?,
         solver: kspace::Solver::read(&printed, setup.words_of("kspace_style"), lammps.cell().0),
     };
     Ok((recipe, restart_bytes(lammps)?, setup))
+}
+
+fn sites(lammps: &Lammps, settings: &Settings) -> Result<Vec<[f32; 3]>> {
+    if settings.order.transition() != Transition::Melting {
+        return Ok(Vec::new());
+    }
+    let frame = Atoms::read(lammps)?.state(lammps, 0.0)?.frame;
+    Ok(frame.fractional().map(|site| site.map(|share| share as f32)).collect())
 }
 
 /// Notes what is kept of the deck. `overridden_step` is its time step, if the settings give another.

@@ -70,6 +70,9 @@ pub struct Recipe {
     pub solver: Option<Solver>,
     /// Its tethers are also among the extra forces.
     pub substrate: Option<Substrate>,
+    /// In a crystal that is to melt, each atom's first place in units of the edges.
+    #[serde(default)]
+    pub sites: Vec<[f32; 3]>,
 }
 
 const SETTINGS: [&str; 7] = [

@@ -1,6 +1,7 @@
 //! Periodic crystals: perfect lattices, proton-disordered ice, and the user's own.
 
 mod composition;
+mod defects;
 mod ice;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,7 @@ use vus_core::random::Random;
 use crate::formats::{AtomType, Trajectory};
 use crate::geometry::{Cell, Frame, Triangular, Vector3, add_scaled, centroid, difference};
 pub use composition::Composition;
+pub use defects::{has_cubic_axes, shed_vacancies};
 
 /// The crystals that can be named.
 #[derive(

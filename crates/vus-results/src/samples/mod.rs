@@ -24,6 +24,9 @@ pub use script::bias_in;
 pub use survey::{RunProgress, Survey, campaign_runs, survey};
 pub use tables::{Column, SeriesSource, read_cluster_counts, read_histogram, read_series};
 
+/// For each nucleus. Fewer hardly move its barrier.
+const FEWEST_DEFECTS: f64 = 0.5;
+
 /// The paper's script keeps a run three levels down, and its folders may sit in one more.
 const SEARCH_DEPTH: usize = 4;
 
@@ -82,6 +85,8 @@ pub struct Collector {
     sites_share: Option<f64>,
     /// The highest window's target, and the share of its cycles with the nucleus on that surface.
     attached: Option<[f64; 2]>,
+    /// Those that each biased walker's nucleus has left in a melting crystal.
+    vacancies: Vec<f64>,
     /// From reading them.
     pub warnings: Warnings,
 }
@@ -156,6 +161,7 @@ impl Collector {
             sizes: Sizes::Chains { chains: self.unbiased, discard: None },
             particles: Some(particles),
         });
+        self.warnings.extend(shed_defects(&self.vacancies));
         let attached = self.attached.map_or(1.0, |[_, share]| share);
         self.warnings.extend(match 100.0 * attached {
             percent @ ..30.0 => Some(Warning::LeavesSurface { percent }),
@@ -173,6 +179,17 @@ impl Collector {
             terms: self.terms,
         }
     }
+}
+
+/// If the walkers' `vacancies` are more than their noise. All start with none, so their agreement cannot show this drift.
+fn shed_defects(vacancies: &[f64]) -> Option<Warning> {
+    let walkers = vacancies.len() as f64;
+    let mean = vacancies.iter().sum::<f64>() / walkers;
+    let squares: f64 = vacancies.iter().map(|own| (own - mean).powi(2)).sum();
+    let error = (squares / (walkers - 1.0) / walkers).sqrt();
+    let defects = if mean > 0.0 { "vacancies" } else { "interstitials" };
+    (walkers >= 3.0 && mean.abs() > FEWEST_DEFECTS.max(3.0 * error))
+        .then_some(Warning::ShedDefects { count: mean.abs(), defects })
 }
 
 /// Whether one series starts with the other, as two runs with one seed do.

@@ -295,6 +295,8 @@ impl Run {
         } else if let Some((surface, density)) = surface.zip(self.liquid_density()) {
             collector.sites_share = Some(surface.area * density.powf(2.0 / 3.0) / particles as f64);
         }
+        let biased = self.summaries.iter().filter(|own| own.settings.bias.is_some());
+        collector.vacancies.extend(biased.filter_map(|own| Some(own.vacancies? as f64)));
         match self.summaries[0].settings.bias {
             Some(_) if is_filler => {
                 collector.fillers.push(self.window());
@@ -345,7 +347,31 @@ fn read_counts(path: &Path, warm_up: usize, last: usize, particles: usize) -> Re
 
 #[cfg(test)]
 mod tests {
+    use vus_core::warning::Severity;
+
     use super::*;
+
+    #[test]
+    fn nuclei_that_have_shed_vacancies_rule_out_an_interval_and_their_noise_does_not() {
+        let stored = vus_core::testing::project_file("tests/data/format-1/lammps");
+        for (counts, severity) in
+            [([2, 4, 3, 5], Severity::NoInterval), ([3, -2, 0, 4], Severity::Note)]
+        {
+            let mut run = Run {
+                cycles: vec![400],
+                sizes: vec![vec![3.0; 400]],
+                ..read_run(&stored).unwrap()
+            };
+            let mut summary = run.summaries[0].clone();
+            summary.settings.bias = Some(Bias::harmonic(3.0, 1.0));
+            run.touches = Touches::default();
+            run.summaries =
+                counts.map(|own| Summary { vacancies: Some(own), ..summary.clone() }).into();
+            let mut collector = Collector::default();
+            run.add_to(&mut collector, false).unwrap();
+            assert_eq!(collector.finish().warnings.severity(), severity);
+        }
+    }
 
     #[test]
     fn a_rare_touch_of_the_image_is_told_but_only_more_make_a_result_provisional() {
@@ -366,10 +392,7 @@ mod tests {
                 collector.warnings.iter().any(|own| own.to_string().contains("periodic image")),
                 is_told
             );
-            assert_eq!(
-                collector.warnings.severity() > vus_core::warning::Severity::Note,
-                is_serious
-            );
+            assert_eq!(collector.warnings.severity() > Severity::Note, is_serious);
         }
     }
 }

@@ -75,6 +75,9 @@ pub struct Summary {
     /// If the run has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub surface: Option<SurfaceSummary>,
+    /// In melting: the vacancies that the nucleus has left in the crystal, less the interstitials.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vacancies: Option<i64>,
     /// Used by this walker.
     pub core_hours: f64,
     /// Of the force field's text.

@@ -131,7 +131,7 @@ fn first_state(
             let growth =
                 volume * bulk.selection()?.len() as f64 / bulk_system.state.frame.cell.volume();
             let factors = [bulk.team.agree(growth.cbrt()); 3];
-            let block = slab::in_own_shape(
+            let block = prepare::in_own_shape(
                 crystal,
                 bulk_system.state.stretched(factors, &bulk_system.particles),
             )?;

@@ -2,43 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::bulk_chain::VOLUME_MOVES;
 use vus_core::error::Result;
 use vus_particles::geometry::{Vector3, add_scaled, centroid, difference};
 use vus_particles::state::State;
 
 use crate::prepare::{Planted, heal};
-use crate::sampler::{Breathing, ChainRunner};
+use crate::sampler::ChainRunner;
 
 /// Keeps a lattice plane at the box's face from being split by rounding.
 const NUDGE: f64 = 1e-3;
-/// A crystal relaxes for the first so many cycles, and its shape is averaged over the second.
-const SHAPING_CYCLES: (u64, u64) = (30, 100);
-
-/// The `crystal` at its present volume, with the mean proportions that its axes take if the runner frees them.
-pub fn in_own_shape(runner: &ChainRunner, crystal: State) -> Result<State> {
-    if runner.breathing != Breathing::EachAxis {
-        return Ok(crystal);
-    }
-    let shape = |state: &State| {
-        state
-            .frame
-            .cell
-            .matrix()
-            .diagonal
-            .map(|edge| (edge / state.frame.cell.volume().cbrt()).ln())
-    };
-    let relaxed =
-        runner.relax("relaxing", &runner.dynamics, crystal.clone(), SHAPING_CYCLES.0)?.state;
-    let mut strain = shape(&crystal).map(|own| -own);
-    runner.run("shaping", &runner.dynamics, relaxed.into(), |sampler, chain| {
-        sampler.volume_moves = VOLUME_MOVES;
-        sampler.cycle_without_energy_test(chain)?;
-        strain = add_scaled(strain, 1.0 / SHAPING_CYCLES.1 as f64, shape(&chain.state));
-        Ok(chain.moves.cycles < SHAPING_CYCLES.1)
-    })?;
-    Ok(crystal.stretched(strain.map(|own| runner.team.agree(own.exp())), runner.particles))
-}
 
 /// A molecule's middle in units of the edges, in the box, and its atoms as seen from there.
 fn placed(state: &State, molecule: &[usize]) -> (Vector3, Vec<Vector3>) {
