@@ -15,8 +15,6 @@ const BINS: usize = 110;
 const SMOOTHING: usize = 4;
 /// The fit is joined to the parent phase's own clusters, so that must have some.
 const LEAST_MISLABELLED: f64 = 1e-3;
-/// A frame holds a nucleus if this share of its particles, and so many, are as ordered as that share of a calm frame's.
-const NUCLEATING: (f64, usize) = (8e-3, 20);
 /// The phases are well apart if neither has more than this share mislabelled.
 const SEPARATE: f64 = 0.05;
 const HISTOGRAM_BINS: usize = 80;
@@ -121,22 +119,6 @@ pub fn first_minimum(points: &[[f64; 2]]) -> Result<f64> {
     }
 }
 
-/// The margins of a supercooled liquid's `frames`, but for those in which a nucleus has begun to grow. They would raise the
-/// threshold so far that a nucleus could hide below it.
-pub fn without_nuclei(mut frames: Vec<Vec<f64>>) -> Vec<f64> {
-    frames.iter_mut().for_each(|margins| margins.sort_by(|a, b| b.total_cmp(a)));
-    // That of the particle with this share of its frame above it, and at least so many.
-    let below = |margins: &[f64], share: f64, least: usize| {
-        let above = least.max((share * margins.len() as f64) as usize);
-        margins.get(above).copied().unwrap_or(f64::NEG_INFINITY)
-    };
-    let mut tails = Vec::from_iter(frames.iter().map(|own| below(own, LEAST_MISLABELLED, 0)));
-    tails.sort_by(f64::total_cmp);
-    let calm = tails.get(tails.len() / 4).copied().unwrap_or(0.0);
-    frames.retain(|own| below(own, NUCLEATING.0, NUCLEATING.1) <= calm);
-    frames.concat()
-}
-
 /// The margins of the liquid's particles and of the crystal's, each in order.
 pub struct Margins([Vec<f64>; 2]);
 
@@ -185,9 +167,8 @@ impl Margins {
 
 #[cfg(test)]
 mod tests {
-    use rand::RngExt;
     use statrs::distribution::{ContinuousCDF, Normal};
-    use vus_core::testing::{project_file, random};
+    use vus_core::testing::project_file;
 
     use super::*;
     use crate::formats::Trajectory;
@@ -213,18 +194,6 @@ mod tests {
         let positions = (0..512).map(site).collect();
         let crystal = Frame { cell: crate::geometry::Cell::orthogonal([16.0; 3]), positions };
         assert_eq!(structure_range(&[crystal]), Some(8.0));
-    }
-
-    #[test]
-    fn a_nucleus_in_half_of_the_liquids_frames_leaves_the_threshold_alone() {
-        let (mut random, normal) = (random(1), Normal::new(0.16, 0.05).unwrap());
-        let mut frame = |_| Vec::from_iter((0..3000).map(|_| normal.inverse_cdf(random.random())));
-        let mut frames = Vec::from_iter((0..40).map(&mut frame));
-        assert_eq!(without_nuclei(frames.clone()).len(), 40 * 3000);
-        frames[20..].iter_mut().for_each(|margins| margins[..40].fill(0.38));
-        let margins = Margins::new([without_nuclei(frames), vec![0.5; 9]]);
-        let miss = margins.threshold(Transition::Freezing) - normal.inverse_cdf(0.999);
-        assert!(miss.abs() < 0.006, "{miss}");
     }
 
     #[test]

@@ -5,9 +5,7 @@ use vus_core::transition::Transition;
 use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
-use vus_particles::order::calibration::{
-    Calibration, Margins, first_minimum, pair_correlation, without_nuclei,
-};
+use vus_particles::order::calibration::{Calibration, Margins, first_minimum, pair_correlation};
 use vus_particles::order::{Criterion, OrderParameter};
 use vus_particles::state::State;
 use vus_results::store::state::TriedCriterion;
@@ -38,11 +36,10 @@ pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Fr
     Ok(frames)
 }
 
-/// For each frame.
-fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<Vec<f64>>> {
+fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<f64>> {
     let of_frame =
         |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).margins(frame);
-    frames.iter().map(of_frame).collect()
+    Ok(frames.iter().map(of_frame).collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// For the `frames` of an unbiased liquid on a substrate.
@@ -109,12 +106,9 @@ pub fn calibrate(
     )?;
     let mut criterion = given.with(Some(cutoff), given.threshold());
     if block.is_some() && given.method().has_threshold() {
-        let of_solid = margins(&solid, &criterion)?.concat();
+        let of_solid = margins(&solid, &criterion)?;
         let between = |liquid: &[Frame]| {
-            Ok::<_, Error>(Margins::new([
-                without_nuclei(margins(liquid, &criterion)?),
-                of_solid.clone(),
-            ]))
+            Ok::<_, Error>(Margins::new([margins(liquid, &criterion)?, of_solid.clone()]))
         };
         let (mut margins, chosen) =
             (between(&liquid)?, |own: &Margins| rounded(own.threshold(transition), 3));
