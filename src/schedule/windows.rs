@@ -37,6 +37,8 @@ const PATIENCE: f64 = 3.0;
 const SURE_SAMPLES: f64 = 15.0;
 /// The parent phase's largest cluster may average this share of the critical size.
 const MOST_IN_PARENT: f64 = 0.5;
+/// A window's trajectories may end so many times above its sizes merely because it lies past the top.
+const UNHELD: f64 = 1.4;
 /// Past this share of touches, the box bends the barrier.
 const MOST_TOUCHING: f64 = 0.02;
 
@@ -111,7 +113,7 @@ impl<'a> SamplingState<'a> {
         let advice = match (whole.zip(wanted.as_ref()), self.data, &fit) {
             _ if !first_round.is_empty() => Ok(Advice::Sample(first_round, false)),
             (_, Some(data), _)
-                if 2 * data.warnings.hidden_nuclei() > self.layout.biased().count() =>
+                if 2 * data.warnings.hidden_nuclei(UNHELD) > self.layout.biased().count() =>
             {
                 Err(self.unheld())
             }

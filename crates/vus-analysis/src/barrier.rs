@@ -223,7 +223,12 @@ impl Runs<'_> {
         let top = top_above(if spans_top { counted } else { size }.unwrap_or(1.0), shape, parent)?;
         let (g0, parts) = match profile.zip(anchor.as_ref()) {
             Some((profile, anchor)) => {
-                let mut parts = fitted.anchored_variances(profile, anchor, &top);
+                let (mut parts, drift) = fitted.anchored_variances(profile, anchor, &top);
+                // All walkers start from fresh seeds, and each window's R-hat lets pass what adds up over all of them.
+                warnings.push_if(
+                    spans_top && drift.is_real(),
+                    Warning::Drifts { change: drift.change },
+                );
                 parts.rotate_left(1);
                 (anchor.g0, parts)
             }
@@ -242,7 +247,7 @@ impl Runs<'_> {
         // The barrier falls by an eighth of kT within this reach, so the fit's curvature hardly enters.
         let anchor = profile.near(shape, self.critical_size, 0.2 / shape.zeldovich(top.root))?;
         let variance =
-            Variance::sum(self.fitted.anchored_variances(profile, &anchor, top).into_iter());
+            Variance::sum(self.fitted.anchored_variances(profile, &anchor, top).0.into_iter());
         let barrier = anchor.g0 + shape.at(self.critical_size);
         Some(ModelFreeBarrier {
             barrier,

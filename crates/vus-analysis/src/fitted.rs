@@ -6,7 +6,7 @@ use super::acnt::{Shape, terms};
 use super::likelihood::{Evidence, maximise};
 use super::model_free::{Anchor, ModelFree};
 use super::paper;
-use super::series::Variance;
+use super::series::{Drift, Variance};
 use super::window::Window;
 
 /// One size on the fitted curve, with energies in kT.
@@ -85,23 +85,24 @@ impl Fitted<'_> {
     }
 
     /// Each run's part of the variance of the barrier, if the shape is raised to meet `anchor`: the
-    /// parent phase's, the windows' and the fillers'.
+    /// parent phase's, the windows' and the fillers'. With those comes the barrier's drift.
     pub fn anchored_variances(
         &self,
         profile: &ModelFree,
         anchor: &Anchor,
         top: &Top,
-    ) -> Vec<Variance> {
+    ) -> (Vec<Variance>, Drift) {
         let direction = self.inverse * (terms(top.root.powi(3)) - anchor.terms);
         let window = |run: usize| run.checked_sub(1).filter(|&window| window < self.windows.len());
         let on_fit = |run, size| {
             window(run)
                 .map_or(0.0, |at| self.windows[at].influence(&self.evidence[at], direction, size))
         };
-        let parts = profile.variances(anchor, on_fit).into_iter().enumerate();
-        parts
-            .map(|(run, part)| part.times(window(run).map_or(1.0, |at| self.inflation[at])))
-            .collect()
+        let (parts, drifts) = profile.variances(anchor, on_fit);
+        let inflated = |(run, part): (usize, Variance)| {
+            part.times(window(run).map_or(1.0, |at| self.inflation[at]))
+        };
+        (parts.into_iter().enumerate().map(inflated).collect(), Drift::sum(&drifts))
     }
 
     /// How far the height above the size `glue`, and the top's root, move if the driving force rises by `change`.

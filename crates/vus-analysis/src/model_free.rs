@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::acnt::{Shape, terms};
 use super::bias::above;
 use super::mbar::{Ensemble, Mbar, overlap};
-use super::series::{Correlation, Variance, after};
+use super::series::{Correlation, Drift, Variance, after};
 use super::window::Window;
 
 /// Two runs are joined if they have so many effective samples in common.
@@ -152,8 +152,12 @@ impl<'a> ModelFree<'a> {
     }
 
     /// Each run's part of the variance of the anchor's free energy plus a fitted quantity, on which a
-    /// sample of a run has the influence `on_fit(run, size)`.
-    pub fn variances(&self, anchor: &Anchor, on_fit: impl Fn(usize, f64) -> f64) -> Vec<Variance> {
+    /// sample of a run has the influence `on_fit(run, size)`; and its part of that sum's drift.
+    pub fn variances(
+        &self,
+        anchor: &Anchor,
+        on_fit: impl Fn(usize, f64) -> f64,
+    ) -> (Vec<Variance>, Vec<Drift>) {
         let variance = |(index, &(run, place)): (usize, &(&Window, Option<usize>))| {
             let weight = place.map_or(0.0, |_| run.report.weight);
             let by_size: Vec<f64> = (self.sizes.iter().zip(&anchor.influence))
@@ -163,9 +167,10 @@ impl<'a> ModelFree<'a> {
                 chain.iter().map(|&size| by_size[row(&self.sizes, size)]).collect()
             };
             let series: Vec<Vec<f64>> = run.chains.iter().map(series).collect();
-            Correlation::of(&after(&series, 0.0)).variance_of_mean()
+            let series = after(&series, 0.0);
+            (Correlation::of(&series).variance_of_mean(), Drift::of(&series))
         };
-        self.runs.iter().enumerate().map(variance).collect()
+        self.runs.iter().enumerate().map(variance).unzip()
     }
 }
 

@@ -177,6 +177,39 @@ impl Variance {
     }
 }
 
+/// How far a mean moves from the first halves of its chains to their second halves.
+#[derive(Debug, Clone, Copy)]
+pub struct Drift {
+    pub change: f64,
+    /// From nothing but the chains' scatter, to which a drift that they share adds nothing.
+    variance: Variance,
+}
+
+impl Drift {
+    /// A lone chain shows none.
+    pub fn of(chains: &[&[f64]]) -> Self {
+        let changes = |chain: &&[f64]| {
+            let (early, late) = chain.split_at(chain.len() / 2);
+            early.iter().zip(late).map(|(early, late)| late - early).collect()
+        };
+        let changes: Vec<Vec<f64>> = chains.iter().map(changes).collect();
+        let changes = after(&changes, 0.0);
+        let (length, mean) = length_and_mean(&changes);
+        let variance = scatter(&changes, length, mean);
+        Self { change: if variance.value > 0.0 { mean } else { 0.0 }, variance }
+    }
+
+    pub fn sum(parts: &[Self]) -> Self {
+        let variance = Variance::sum(parts.iter().map(|part| part.variance));
+        Self { change: parts.iter().map(|part| part.change).sum(), variance }
+    }
+
+    /// Whether its 95% interval excludes zero.
+    pub fn is_real(&self) -> bool {
+        self.change.abs() > self.variance.margin()
+    }
+}
+
 /// The lag at which the autocorrelation first falls below 1/e.
 pub fn decay_time(chains: &[&[f64]]) -> usize {
     let decayed = |covariances: &[f64]| {

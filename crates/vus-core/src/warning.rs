@@ -122,6 +122,10 @@ pub enum Warning {
     HalfDiscarded { name: String },
 
     #[error(
+        "the barrier changes by {change:+.1} kT from the first half of the samples to the second, so the nuclei still remember their seeds. There is no interval until that has died down: run for longer"
+    )]
+    Drifts { change: f64 },
+    #[error(
         "each nucleus has left about {count:.1} {defects} in the crystal. Their number grows as it ages, so the barrier depends on the run's length and on the box, and has no interval"
     )]
     ShedDefects { count: f64, defects: &'static str },
@@ -249,7 +253,7 @@ impl Warning {
         use Warning::*;
         match self {
             At { warning, .. } => warning.severity(),
-            TooShortForInterval { .. } | NoOverlap { .. } | ShedDefects { .. } => {
+            TooShortForInterval { .. } | NoOverlap { .. } | Drifts { .. } | ShedDefects { .. } => {
                 Severity::NoInterval
             }
             WindowsDisagree { chance: ..1e-6, .. }
@@ -306,9 +310,12 @@ impl Warnings {
             .any(|own| matches!(own, Warning::ShedDefects { .. } | Warning::HalfOnSurface { .. }))
     }
 
-    /// The windows in which a larger nucleus hides.
-    pub fn hidden_nuclei(&self) -> usize {
-        let hides = |own: &&Warning| matches!(own, Warning::At { warning, .. } if matches!(**warning, Warning::HiddenNucleus { .. }));
+    /// The windows in which a nucleus hides that is over so many `times` as large as it seems.
+    pub fn hidden_nuclei(&self, times: f64) -> usize {
+        let hides = |own: &&Warning| {
+            let Warning::At { warning, .. } = own else { return false };
+            matches!(**warning, Warning::HiddenNucleus { tried, kept } if tried > times * kept)
+        };
         self.0.iter().filter(hides).count()
     }
 

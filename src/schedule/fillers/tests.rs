@@ -158,6 +158,43 @@ fn a_barrier_so_low_that_the_liquid_needs_a_ceiling_is_exact() {
 }
 
 #[test]
+fn a_drift_that_all_windows_share_rules_out_an_interval_though_each_looks_mixed() {
+    let has_interval = |seed: u64, aging: f64| {
+        let mut random = random(seed);
+        let mut data = data(&mut random);
+        let mut window = |target: f64| {
+            // A young nucleus has a lower tension, which acts as a bias that cancels more of it.
+            let with = |g2| {
+                Bias::flattened(
+                    target,
+                    2.0,
+                    Flattening { delta_mu: SHAPE.driving_force, g2, g1: -2.0 },
+                )
+            };
+            let mut stretch = |quarter: u32| {
+                let bias = with(4.1 + aging * f64::from(3 - quarter));
+                let Sizes::Chains { chains, .. } = window(bias, &mut random).sizes else {
+                    panic!()
+                };
+                chains[0][..250].to_vec()
+            };
+            let chains = (0..4).map(|_| (0..4).flat_map(&mut stretch).collect()).collect();
+            WindowData {
+                sizes: Sizes::Chains { chains, discard: None },
+                ..run(with(4.1), Vec::new())
+            }
+        };
+        data.windows = [8.0, 26.0, 49.0, 72.0].map(&mut window).into();
+        let fit = vus_analysis::fit(&data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
+        assert!(fit.windows.iter().all(|own| own.r_hat.unwrap() < 1.1));
+        fit.barrier_interval.is_some()
+    };
+    let [steady, aging] =
+        [0.0, 0.1].map(|aging| (0..12).filter(|&seed| has_interval(seed, aging)).count());
+    assert!(steady >= 10 && aging == 0, "{steady} {aging}");
+}
+
+#[test]
 fn a_liquid_whose_own_clusters_reach_the_lowest_window_is_flagged() {
     let is_flagged = |data: &Data| {
         let fit = vus_analysis::fit(data, SHAPE.driving_force, Intervals::Calibrated).unwrap();
