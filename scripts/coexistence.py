@@ -36,10 +36,7 @@ unfix move
 region upper block INF INF INF INF $((zlo+zhi)/2) INF units box
 group melt region upper
 # The melt needs room.
-change_box melt z final $(zlo) $(zlo+1.06*lz) units box
-variable middle equal $((zlo+zlo+lz/1.06)/2)
-variable stretched atom v_middle+1.12*(z-v_middle)
-set group melt z v_stretched
+change_box all z scale 1.04 remap
 fix move melt nvt temp {hot} {start} 0.2
 timestep $(dt/2)
 run {brief} post no

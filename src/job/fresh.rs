@@ -26,7 +26,7 @@ impl Start {
             })?;
         } else if settings.system.prepare == Prepare::Relax {
             start.move_to(world, |start, team| {
-                // The windows keep this shape, and even a thermal strain changes a crystal's clusters.
+                // The windows keep this shape, so it must not be that of one thermal fluctuation.
                 let is_cubic = settings.order.transition() != Transition::Melting
                     || has_cubic_axes(&start.state.frame)?;
                 let runner = (start.runner(team, "relaxing", is_interrupted))
