@@ -5,7 +5,7 @@ Usage: scripts/coexistence.py copper|nial|silicon DIRECTORY RUNS
 
 Half of a long crystal is melted, and both halves then run at constant enthalpy and no pressure. One grows until
 its latent heat has brought the temperature to the melting point. The runs start by turns below and above it.
-Each takes minutes on one core, and those that DIRECTORY holds are kept.
+Each takes minutes on one core, and those that DIRECTORY holds are kept. One that loses a phase is listed as null.
 """
 
 import json
@@ -16,12 +16,12 @@ from pathlib import Path
 
 from common import INPUTS, TINY
 
-# Lattice cells across and along, a rough melting point in K, the time step in ps, and the steps that settle.
-# Three times as many count.
+# Lattice cells across and along, a rough melting point in K, the time step in ps, the steps that settle, and
+# the lattice planes in a cell. Three times as many steps count.
 CASES = {
-    "copper": (6, 16, 1280, 0.005, 15_000),
-    "nial": (7, 20, 1220, 0.005, 15_000),
-    "silicon": (4, 12, 1680, 0.003, 50_000),
+    "copper": (6, 16, 1280, 0.005, 15_000, 2),
+    "nial": (7, 20, 1220, 0.005, 15_000, 2),
+    "silicon": (4, 12, 1680, 0.003, 50_000, 4),
 }
 SCRIPT = """
 include "{deck}"
@@ -31,7 +31,14 @@ neighbor 1.0 bin
 neigh_modify every 1 delay 0 check yes
 velocity all create {start} {seed} mom yes
 fix move all npt temp {start} {start} 0.2 aniso 0 0 2.0
+# The height of a Bragg peak measures the crystal, wherever that has slid to.
+variable cosine atom cos(2*PI*{planes}*{across}*x/lx)
+variable sine atom sin(2*PI*{planes}*{across}*x/lx)
+compute waves all reduce ave v_cosine v_sine
+variable peak equal sqrt(c_waves[1]^2+c_waves[2]^2)
+thermo_style custom step temp v_peak
 run {brief} post no
+variable whole equal $(v_peak)
 unfix move
 region upper block INF INF INF INF $((zlo+zhi)/2) INF units box
 group melt region upper
@@ -48,21 +55,18 @@ run {brief} post no
 unfix move
 fix move all nph aniso 0 0 5.0
 run {steps} post no
-compute moved all displace/atom
-variable stayed atom c_moved[4]<3
-compute stayed all reduce ave v_stayed
 variable temperature equal temp
 fix mean all ave/time 10 1 10 v_temperature ave running
-thermo_style custom step temp c_stayed
 run $(3*{steps}) post no
-print "RESULT $(f_mean) $(c_stayed)"
+print "RESULT $(f_mean) $(v_peak/v_whole)"
 """
 
 
-def settled_temperature(work: Path, name: str, seed: int) -> float:
+def settled_temperature(work: Path, name: str, seed: int) -> float | None:
+    """`None` if the run has lost a phase."""
     output = work / f"{name}-{seed}.txt"
     if not output.exists():
-        across, along, guess, timestep, steps = (2, 4, 1280, 0.001, 10) if TINY else CASES[name]
+        across, along, guess, timestep, steps, planes = (2, 4, 1280, 0.001, 10, 2) if TINY else CASES[name]
         start = guess * (1.02 if seed % 2 else 0.98)
         deck, brief = INPUTS / name / f"in.{name}", min(steps, 3000)
         script = SCRIPT.format(**locals(), hot=3 * guess)
@@ -70,9 +74,7 @@ def settled_temperature(work: Path, name: str, seed: int) -> float:
         ended = subprocess.run(command, input=script, cwd=deck.parent, capture_output=True, text=True, check=True)
         output.write_text(next(line for line in ended.stdout.splitlines() if line.startswith("RESULT")))
     temperature, crystal = map(float, output.read_text().split()[1:])
-    if not (0.05 < crystal < 0.9 or TINY):
-        sys.exit(f"run {seed} has lost a phase: {crystal:.0%} of its atoms stayed on their sites")
-    return temperature
+    return temperature if 0.05 < crystal < 0.9 or TINY else None
 
 
 def main() -> None:
@@ -80,9 +82,12 @@ def main() -> None:
         sys.exit(__doc__)
     work = Path(sys.argv[2]).resolve()
     work.mkdir(parents=True, exist_ok=True)
-    found = [settled_temperature(work, sys.argv[1], seed) for seed in range(1, int(sys.argv[3]) + 1)]
+    runs = [settled_temperature(work, sys.argv[1], seed) for seed in range(1, int(sys.argv[3]) + 1)]
+    found = [own for own in runs if own is not None]
+    if len(found) < 2:
+        sys.exit("fewer than two runs have kept both phases")
     error = statistics.stdev(found) / len(found) ** 0.5
-    print(json.dumps({"melting_temperature": statistics.fmean(found), "error": error, "runs": found}))
+    print(json.dumps({"melting_temperature": statistics.fmean(found), "error": error, "runs": runs}))
 
 
 if __name__ == "__main__":
