@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Wait for a parent phase to nucleate unaided, and print its rate, to be compared with a campaign's.
 
-Usage: scripts/brute_force.py water|copper|vapour DIRECTORY EVENTS
+Usage: scripts/brute_force.py water|copper|water-wall|vapour DIRECTORY EVENTS
 
-The water is mW at 201 K, and the copper is its example at 870 K. The vapour is the example `condensation` at a
-pressure of 0.014, in plain LAMMPS.
+The water is mW at 201 K, and the copper is its example at 870 K. The wall is that of the example `surface` with a depth
+of 1.8 at 213 K, and its rate is per area. The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
 It takes one core, and resumes from what DIRECTORY holds.
 """
 
@@ -41,9 +41,22 @@ COPPER: Settings = {
     "system": {"temperature": 870.0, "prepare": "melt", "variables": {"cells": 8}},
     "order": {"method": "averaged-q6", "cutoff": 3.45, "threshold": 0.303},
 }
+# Beside a wall only volume moves change the gap, so it needs many of them.
+BREATHING = {"volume_moves": 10, "warm_up": 20}
+WATER_WALL: Settings = {
+    "system": {
+        "temperature": 213.0,
+        "prepare": "melt",
+        "surface": {"fix": "walls"},
+        "variables": {"depth": 1.8, "cells": 4},
+    },
+    "order": {"method": "averaged-q6", "cutoff": 3.51, "threshold": 0.385},
+    "sampling": BREATHING,
+}
 LIQUIDS = {
     "water": Liquid("mw/liquid.toml", {"system": {"temperature": 201.0}}, 8.0, 1e-15, 1250, 30, 40, 150),
     "copper": Liquid("copper/920.toml", COPPER, 0.007, 1e-12, 600, 5, 70, 300),
+    "water-wall": Liquid("surface/campaign.toml", WATER_WALL, 5.0, 1e-15, 2000, 20, 35, 150),
 }
 if TINY:
     LIQUIDS["water"] = replace(LIQUIDS["water"], steps=5, relaxing_cycles=0, born=1, grown=2)
@@ -69,7 +82,7 @@ print "EVENT $(time) $(f_volume)"
 
 
 def wait_for_nucleus(work: Path, liquid: Liquid, seed: int) -> tuple[float, float]:
-    """The seconds of waiting, and the volume in m³."""
+    """The seconds of waiting, and the volume in m³ or the walls' area in m²."""
     example = read_example(liquid.file)
     settings = {name: {**example.get(name, {}), **liquid.changes.get(name, {})} for name in ("system", "order")}
     directory = work / f"liquid-{seed}"
@@ -85,11 +98,14 @@ def wait_for_nucleus(work: Path, liquid: Liquid, seed: int) -> tuple[float, floa
             "steps": liquid.steps,
             "cycles": cycles,
             "seed": seed,
+            **liquid.changes.get("sampling", {}),
         }
         run(write_window(directory.with_suffix(".toml"), settings))
     grown = next(cycle for cycle, size in enumerate(sizes) if size >= liquid.grown)
     born = max((cycle for cycle in range(grown) if sizes[cycle] <= liquid.born), default=0) + 1
     wait = (born - liquid.relaxing_cycles) * liquid.timestep * liquid.steps * liquid.time_unit
+    if surface := json.loads((directory / "summary.json").read_text()).get("surface"):
+        return wait, surface["area"] * 1e-20
     return wait, statistics.fmean(series["volume"][:born]) * 1e-30
 
 

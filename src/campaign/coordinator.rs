@@ -36,8 +36,6 @@ pub struct Coordinator {
     planning: Duration,
     /// Whether a job has stopped for a signal or the time limit.
     is_cut_short: bool,
-    /// Where the present round starts from.
-    progress: String,
     logged: Option<Instant>,
     doing: Option<Doing>,
     _lock: Store,
@@ -72,7 +70,6 @@ impl Coordinator {
             clock: Instant::now(),
             planning: Duration::ZERO,
             is_cut_short: false,
-            progress: "resuming".into(),
             logged: None,
             doing: None,
             _lock: lock,
@@ -106,7 +103,7 @@ impl Coordinator {
             self.planning = started.elapsed();
             self.charge(None);
             if let Ok(Plan::Round { jobs, progress }) = &plan {
-                (self.state.round, self.progress) = (jobs.clone(), progress.clone());
+                (self.state.round, self.state.progress) = (jobs.clone(), progress.clone());
             }
             self.state.write()?;
             return Ok(matches!(plan?, Plan::Round { .. }));
@@ -127,12 +124,14 @@ impl Coordinator {
             return Ok(Instruction::End(Ending::Stopped));
         }
         self.doing = None;
-        self.doing = (self.state.stage != PREPARING).then(|| progress::doing(&self.progress));
+        let standing =
+            if self.state.progress.is_empty() { "resuming" } else { &self.state.progress };
+        self.doing = (self.state.stage != PREPARING).then(|| progress::doing(standing));
         let spent = self.state.held_hours();
         if self.state.stage != PREPARING
             && self.logged.is_none_or(|logged| logged.elapsed() >= LOG_INTERVAL)
         {
-            log::info!("{}; {} held so far", self.progress, core_time(spent));
+            log::info!("{standing}; {} held so far", core_time(spent));
             self.logged = Some(Instant::now());
         }
         let cycle = self.state.pilot.as_ref().map_or(0.0, |pilot| pilot.core_seconds_per_cycle);

@@ -76,7 +76,7 @@ impl Start {
 
     /// Refuses a cutoff or a time step in the wrong unit. Returns a lesser doubt.
     pub fn check_units(&self) -> Result<Option<Warning>> {
-        if let Some(doubt) = self.order.cutoff_doubt() {
+        if let Some(doubt) = self.order.cutoff_doubt().filter(|_| !self.guesses_cutoff) {
             refuse!("[order]: {doubt}");
         }
         let (dynamics, timestep) = (&self.system.dynamics, self.named_timestep());

@@ -30,6 +30,8 @@ pub struct Start {
     /// Or the reason for LAMMPS.
     pub native: Result<NativeSystem, String>,
     pub order: Order,
+    /// Whether its cutoff only stands in for one that a campaign has yet to choose.
+    pub(super) guesses_cutoff: bool,
     lammps_version: i32,
     pub(super) survives_blow_ups: bool,
 }
@@ -53,6 +55,7 @@ impl Start {
             settings.order.select_in(&particles).map_err(|error| error.at("[order]"))?;
         // Until a campaign has chosen the cutoff, it is about a first shell.
         let spacing = (particles.liquid_volume(&state.frame) / selection.len() as f64).cbrt();
+        let guesses_cutoff = system.settings.order.cutoff.is_none();
         system.settings.order.cutoff.get_or_insert(1.3 * spacing);
         let native = system.choose(world, &mut reference, &state)?;
         let (lammps_version, survives_blow_ups) =
@@ -60,7 +63,16 @@ impl Start {
         drop(reference);
         let mut order = system.order(&particles)?;
         order.measure(&state.frame).map_err(|error| error.at("[order]"))?;
-        Ok(Self { system, particles, state, native, order, lammps_version, survives_blow_ups })
+        Ok(Self {
+            system,
+            particles,
+            state,
+            native,
+            order,
+            guesses_cutoff,
+            lammps_version,
+            survives_blow_ups,
+        })
     }
 
     /// Another `system` of this model, on this engine.
@@ -88,7 +100,7 @@ impl Start {
     }
 
     pub fn set_criterion(&mut self, criterion: Criterion) -> Result<()> {
-        self.system.settings.order = criterion;
+        (self.system.settings.order, self.guesses_cutoff) = (criterion, false);
         self.order = self.system.order(&self.particles)?;
         // The check of the cutoff's unit looks at the last measurement.
         self.largest_cluster().map(drop)

@@ -9,6 +9,8 @@ use vus_results::store::state::{Cutting, Pilot};
 const ROOM: f64 = 17.0;
 /// The deck's box serves for a nucleus up to this many times its capacity.
 const SLACK: f64 = 1.3;
+/// The share of its capacity at which it has just that [`ROOM`]. Past this, a cut box serves better.
+const SNUG: f64 = 0.7;
 /// Boxes that are cut from the liquid have so many particles, or that times a power of the step.
 const SMALLEST: f64 = 500.0;
 const STEP: f64 = 1.25;
@@ -60,16 +62,20 @@ impl Boxes {
     /// For a window whose target is `size`. Between the nucleus and its image lies as much liquid as its
     /// structure reaches through.
     pub fn for_size(&self, size: f64) -> usize {
-        let cut = self.cutting.map(|cutting| {
-            let largest = size_with(surface(size) + EXCURSION);
-            let edge = SPAN * largest.cbrt() + cutting.structure_range;
-            Self::cut(cutting, edge.powi(3).max(ROOM * largest))
-        });
-        match cut {
-            Some(atoms) if self.may_shrink && STEP * atoms as f64 <= self.deck as f64 => atoms,
-            _ if size <= SLACK * self.capacity || !self.may_grow() => self.deck,
-            Some(atoms) => atoms,
-            None => self.deck * ((size / self.capacity).cbrt().ceil() as usize).pow(3),
+        let largest = size_with(surface(size) + EXCURSION);
+        let is_near_deck = size <= SLACK * self.capacity || !self.may_grow();
+        let Some(cutting) = self.cutting else {
+            let copies = if is_near_deck { 1.0 } else { (size / self.capacity).cbrt().ceil() };
+            return self.deck * (copies as usize).pow(3);
+        };
+        let edge = SPAN * largest.cbrt() + cutting.structure_range;
+        let atoms = Self::cut(cutting, edge.powi(3).max(ROOM * largest));
+        if !is_near_deck || self.may_shrink && STEP * atoms as f64 <= self.deck as f64 {
+            atoms
+        } else if self.may_shrink && self.may_grow() && largest > SNUG * self.capacity {
+            Self::cut(cutting, ROOM * largest)
+        } else {
+            self.deck
         }
     }
 

@@ -19,6 +19,9 @@ const WIDEST_GAP: f64 = 3.0;
 /// The same for the distance from the highest window up to the top, where the barrier is nearly level.
 const BELOW_TOP: f64 = 0.9;
 const FARTHEST_FROM_TOP: f64 = 1.6;
+/// A window rests once it surely lies so many widths past the top, if the places of the others are known to the second share of a width.
+const PAST_TOP: f64 = 0.5;
+const KNOWN: f64 = 0.4;
 /// In widths, from a window's target to its mean.
 const FAR_PUSHED: f64 = 1.5;
 /// The lowest window's n^⅔. It reaches down among the parent phase's own clusters.
@@ -90,55 +93,77 @@ pub struct Coverage<'a> {
     pub windows: &'a [WindowReport],
     /// The critical size and its rough interval, if there is a fit.
     pub top: Option<(f64, [f64; 2])>,
+    /// The windows in which a larger nucleus hides behind the size's noise.
+    pub hiding: &'a [Bias],
 }
 
 impl Coverage<'_> {
-    /// A layout with one gap closed, or without a window that lies far past the top; and the reason.
+    /// A layout with one gap closed, or without a window that lies past the top; and the reason.
     pub fn mended(&self, layout: &Layout, boxes: &Boxes) -> Option<(Layout, String)> {
         let mut places: Vec<Place> = self.windows.iter().map(Place::of).collect();
         places.sort_by(|a, b| a.mean.total_cmp(&b.mean));
-        let (lowest, highest) = (places.first()?, places.last()?);
-        let (width, changes) = (lowest.bias.width(), layout.changes + 1);
-        let planned_size = self.top.map_or(layout.planned_size, |(size, _)| size.min(boxes.limit));
-        let with = |runs| arrange(runs, Layout { changes, planned_size, ..layout.clone() });
-        let add = |beside: &Place, x: f64, reason: &str| {
+        let (changes, mut runs) = (layout.changes + 1, Vec::from_iter(layout.biased().cloned()));
+        let reason = if let Some((x, beside, purpose)) = self.gap(&places, boxes) {
             let run = beside.neighbor(x, boxes, changes)?;
-            let reason = format!("a window at {} {reason}", run.target());
-            Some((with(layout.biased().cloned().chain([run]).collect()), reason))
+            // A box that a smaller nucleus has outgrown will not do.
+            let lower = runs.iter().filter(|own| own.target() < run.target());
+            let atoms = lower.map(|own| own.atoms).fold(run.atoms, usize::max);
+            runs.push(Run::new(run.bias, atoms, changes));
+            format!("a window at {} {purpose}", run.target())
+        } else {
+            let spare = self.past_top(&places)?;
+            runs.retain(|run| run.bias != Some(spare));
+            format!("the window at {} is past the top, and rests", spare.target)
         };
+        let planned_size = self.top.map_or(layout.planned_size, |(size, _)| size.min(boxes.limit));
+        Some((arrange(runs, Layout { changes, planned_size, ..layout.clone() }), reason))
+    }
 
-        // The parent phase's clusters reach about as far up as half a window does.
-        let foot = surface(self.parent.mean_size + 2.0 * self.parent.standard_deviation);
+    /// The parent phase's clusters reach about as far up as half a window does.
+    fn foot(&self) -> f64 {
+        surface(self.parent.mean_size + 2.0 * self.parent.standard_deviation)
+    }
+
+    /// Where a new window is needed, the neighbour to learn its slope from, and what it is for.
+    fn gap<'a>(
+        &self,
+        places: &'a [Place],
+        boxes: &Boxes,
+    ) -> Option<(f64, &'a Place, &'static str)> {
+        let (lowest, highest) = (places.first()?, places.last()?);
+        let width = lowest.bias.width();
         // A window that a poor guess has pushed far up is steeper below than above, and seldom comes down.
         let is_pushed = lowest.mean - surface(lowest.bias.target) > FAR_PUSHED * width;
         let widest = if is_pushed { 1.0 } else { WIDEST_GAP - 1.2 };
-        if lowest.mean - lowest.doubt - foot > widest * width {
-            let x = (lowest.mean - SPACING * width).max(foot);
-            return add(lowest, x, "joins the lowest to the unbiased run");
+        if lowest.mean - lowest.doubt - self.foot() > widest * width {
+            let x = (lowest.mean - SPACING * width).max(self.foot());
+            return Some((x, lowest, "joins the lowest to the unbiased run"));
         }
         let is_gap = |pair: &&[Place]| {
             pair[1].mean - pair[0].mean > WIDEST_GAP * width + pair[0].doubt.hypot(pair[1].doubt)
         };
         if let Some([below, above]) = places.windows(2).find(is_gap) {
-            return add(above, 0.5 * (below.mean + above.mean), "closes a gap");
+            return Some((0.5 * (below.mean + above.mean), above, "closes a gap"));
         }
-        let (size, [low, high]) = self.top?;
+        let (size, [low, _]) = self.top?;
         let is_short = surface(low.max(0.85 * size))
             > highest.mean + highest.doubt + FARTHEST_FROM_TOP * width;
-        if is_short && size_with(highest.mean + width) < boxes.limit {
-            let x = (highest.mean + SPACING * width).min(surface(size) - BELOW_TOP * width);
-            return add(highest, x, "reaches towards the top");
-        }
-        // If the one below it is surely past the top too, the highest adds nothing.
-        let second = &places[places.len().checked_sub(2)?];
-        let is_spare = second.mean - second.doubt > surface(high.max(size));
-        (is_spare && places.len() > FEWEST_FITTED + 1).then(|| {
-            let kept = layout.biased().filter(|run| run.bias != Some(highest.bias));
-            let target = highest.bias.target;
-            (
-                with(kept.cloned().collect()),
-                format!("the window at {target} is past the top, and rests"),
-            )
-        })
+        let x = (highest.mean + SPACING * width).min(surface(size) - BELOW_TOP * width);
+        (is_short && size_with(highest.mean + width) < boxes.limit).then_some((
+            x,
+            highest,
+            "reaches towards the top",
+        ))
+    }
+
+    /// Past the top a window adds little to the barrier. It is also the slowest, and the first to touch its image or hide a nucleus.
+    fn past_top(&self, places: &[Place]) -> Option<Bias> {
+        let ((size, [_, high]), (highest, others)) = (self.top?, places.split_last()?);
+        let width = highest.bias.width();
+        let is_known = others.iter().all(|own| own.doubt < KNOWN * width);
+        let margin = width * if is_known { PAST_TOP } else { SPACING };
+        let is_past = highest.mean - highest.doubt > surface(high.max(size)) + margin
+            || self.hiding.contains(&highest.bias) && highest.mean > surface(size);
+        (is_past && others.len() >= FEWEST_FITTED).then_some(highest.bias)
     }
 }

@@ -227,8 +227,10 @@ impl<'a> SamplingState<'a> {
         let parent = self.data?.unbiased.as_ref()?;
         if self.layout.is_flattened() {
             let top = fit.map(|fit| (fit.critical_size, fit.critical_size_range));
+            let hiding = self.runs.iter().filter(|own| own.hides_nucleus);
+            let hiding = &Vec::from_iter(hiding.filter_map(|own| own.run.bias));
             let coverage =
-                Coverage { parent: &vus_analysis::describe(parent), windows: reports, top };
+                Coverage { parent: &vus_analysis::describe(parent), windows: reports, top, hiding };
             return coverage.mended(self.layout, &self.boxes);
         }
         let stiffened = paper::stiffened(self.layout, reports, self.runs, self.terms.parent);

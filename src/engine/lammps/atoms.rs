@@ -331,6 +331,18 @@ impl Atoms {
         state: &State,
         velocities: Option<&[Vector3]>,
     ) -> Result<()> {
+        if let (old, false) = lammps.cell() {
+            // Newer releases lose the atoms that an open face passes over.
+            let Cell { low, high, .. } = state.frame.cell;
+            for axis in
+                (0..3).filter(|&axis| old.low[axis] < low[axis] || high[axis] < old.high[axis])
+            {
+                let top = high[axis] - 1e-9 * (high[axis] - low[axis]);
+                lammps.with_vectors(Vectors::Positions, |rows| {
+                    rows.iter_mut().for_each(|row| row[axis] = row[axis].max(low[axis]).min(top));
+                });
+            }
+        }
         // The box must be set first, because `change_box` wraps atoms into the box that it leaves.
         lammps.set_cell(&state.frame.cell)?;
         let indices = self.indices(lammps)?;

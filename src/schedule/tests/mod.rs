@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use vus_analysis::bias::{Bias, surface};
 use vus_analysis::synthetic::{CRITICAL_SIZE, SHAPE};
-use vus_analysis::{Count, CountSeries, Data, Fit, ParentData, Sizes, WindowData};
+use vus_analysis::{Count, CountSeries, Data, Fit, ParentData, Sizes, WindowData, WindowReport};
 use vus_core::random::{Random, Streams};
 use vus_core::testing::random;
 use vus_results::jobs::Job;
@@ -147,6 +147,7 @@ fn campaign(engine: &Dips, trial: Trial, seed: u64) -> Ended {
             } else {
                 Touches::default()
             },
+            hides_nucleus: false,
         };
         let (runs, mut data): (Vec<_>, _) =
             (layout.runs().map(progress).collect(), walkers.data(&layout));
@@ -303,10 +304,52 @@ fn a_lowest_window_that_is_pushed_far_up_gets_another_below_it() {
     (parent.mean_size, parent.standard_deviation) = (4.0, 3.0);
     let [near, pushed] = [14.0, 24.0].map(|mean_size| {
         (windows[0].mean_size, windows[0].effective_samples) = (mean_size, 40.0);
-        let coverage = super::flat::Coverage { parent: &parent, windows: &windows, top: None };
+        let coverage =
+            super::flat::Coverage { parent: &parent, windows: &windows, top: None, hiding: &[] };
         coverage.mended(&layout, &ONE_BOX).map(|(mended, _)| mended.biased().count())
     });
     assert_eq!((near, pushed), (None, Some(layout.biased().count() + 1)));
+}
+
+/// What becomes of windows that were laid for a critical size of 45, and have turned out at these `means`.
+fn mended(means: &[f64], top: f64, is_hiding: bool, grown: usize) -> Option<Vec<Run>> {
+    let Ended { fit, .. } = campaign(&Dips::new(), USUAL, 0);
+    let mut layout = lay_out(Default::default(), 45.0, SHAPE.driving_force, &ONE_BOX);
+    let by_target = |layout: &Layout| [&layout.fillers[..], &layout.windows].concat();
+    let mut runs = by_target(&layout)[..means.len()].to_vec();
+    runs[means.len() - 1].atoms += grown;
+    let report = |bias, mean_size| WindowReport {
+        bias,
+        mean_size,
+        standard_deviation: 3.0,
+        effective_samples: 20.0,
+        ..fit.windows[0].clone()
+    };
+    let windows =
+        Vec::from_iter(runs.iter().zip(means).map(|(run, &mean)| report(run.bias.unwrap(), mean)));
+    let hiding = &Vec::from_iter(runs[means.len() - 1].bias.filter(|_| is_hiding));
+    layout = super::flat::arrange(runs, layout);
+    let (parent, top) = (&report(Bias::NONE, 6.0), Some((top, [0.9 * top, 1.1 * top])));
+    let coverage = super::flat::Coverage { parent, windows: &windows, top, hiding };
+    coverage.mended(&layout, &ONE_BOX).map(|(layout, _)| by_target(&layout))
+}
+
+/// The first sizes are those of ice on a wall, whose seeds misjudge the top.
+#[test]
+fn a_window_past_the_top_rests_unless_the_fit_needs_it() {
+    let left = |means: &[f64], top, is_hiding| Some(mended(means, top, is_hiding, 0)?.len());
+    assert_eq!(left(&[18.0, 27.0, 47.0, 58.0], 34.0, false), Some(3));
+    assert_eq!(left(&[18.0, 27.0, 50.0], 34.0, false), None);
+    // A little past the top, it rests only if it hides a nucleus. Below the top, that is no cure.
+    assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, false), None);
+    assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, true), Some(3));
+    assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 45.0, true), None);
+}
+
+#[test]
+fn a_window_that_is_added_takes_no_box_that_a_lower_one_has_outgrown() {
+    let runs = mended(&[12.0, 18.0, 27.0, 44.0], 90.0, false, 1000).unwrap();
+    assert_eq!((runs.len(), runs[4].atoms), (5, PARTICLES + 1000));
 }
 
 #[test]
@@ -324,7 +367,8 @@ fn a_box_fits_its_nucleus_and_grows_only_where_it_may() {
     let boxes = Boxes { deck: 6000, limit: 8.0 * CAPACITY, cutting, may_shrink: true, ..ONE_BOX };
     let atoms = [8.0, 70.0, 167.0, 600.0].map(|size| boxes.for_size(size));
     assert!(atoms.is_sorted() && atoms.iter().all(|atoms| atoms % 3 == 0));
-    assert!(atoms[0] < 2000 && atoms[2] == 6000 && atoms[3] >= 3 * 12 * 600);
+    assert!(atoms[0] < 2000 && atoms[2] >= 3 * 17 * 167 && atoms[3] >= 3 * 17 * 600);
+    assert_eq!(boxes.for_size(80.0), 6000);
     assert!(boxes.larger_than(atoms[0]) > Some(atoms[0]) && boxes.larger_than(6000) > Some(6000));
     let fixed = Boxes { limit: CAPACITY, may_shrink: false, ..boxes };
     assert_eq!([8.0, 600.0].map(|size| fixed.for_size(size)), [6000; 2]);

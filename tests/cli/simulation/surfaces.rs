@@ -1,4 +1,4 @@
-//! Walls, tethers and frozen substrates. The long comparisons are in `scripts/validate.py` and `scripts/brute_force.py`.
+//! Walls, tethers and frozen substrates. The long comparison is in `scripts/brute_force.py`.
 
 use super::*;
 use crate::common::number;
@@ -184,6 +184,18 @@ fn a_window_on_a_substrate_resumes_exactly_and_a_film_keeps_its_box() {
     folder
         .simulate("film", "system.pressure = 0; sampling.integrator = 'npt'; sampling.cycles = 9");
     assert!(folder.column("film", "volume").windows(2).all(|pair| pair[0] == pair[1]));
+}
+
+#[test]
+fn a_wall_that_the_crystal_covers_unaided_is_diagnosed_as_wetted() {
+    let folder = with_deck(
+        "boundary p p f\nlattice fcc 0.9\nregion box block 0 4 0 4 -0.5 4\ncreate_box 1 box\n\
+         region liquid block INF INF INF INF 0 3.9\ncreate_atoms 1 region liquid\nmass 1 1\npair_style lj/cut 2.5\n\
+         pair_coeff 1 1 1 1\nfix walls all wall/lj93 zlo EDGE 8 1 2.5 zhi EDGE 8 1 2.5\ntimestep 0.005\n",
+    );
+    let file = "[system]\ndeck = 'in.deck'\ntemperature = 0.6\npressure = 0\n[campaign]\ncrystal = 'fcc'\n\
+                surface = { fix = 'walls' }\ndelta_mu = 0.1\n[output]\ndirectory = 'out'\n";
+    folder.write("out.toml", file).run(&["out.toml"]).expect(1, &["wets the surface completely"]);
 }
 
 #[test]

@@ -248,13 +248,19 @@ impl Run {
         let (count, cycles, is_rare) =
             (self.touches.cycles, self.cycles.iter().sum(), !self.touches.are_many());
         let touching = (count > 0).then_some(Warning::TouchesImage { count, cycles, is_rare });
+        let all =
+            self.summaries.iter().flat_map(of_walker).chain(touching).chain(self.hidden_nucleus());
+        all.map(|warning| warning.at(&self.name)).collect()
+    }
+
+    /// If its trajectories end at far larger sizes than it holds.
+    pub fn hidden_nucleus(&self) -> Option<Warning> {
+        let cycles: u64 = self.cycles.iter().sum();
         let [kept, tried] = self.size_sums.map(|sum| sum / cycles as f64);
         let is_hiding = self.summaries[0].settings.bias.is_some()
             && cycles >= 200
             && tried > HIDING * kept + 2.0;
-        let hiding = is_hiding.then_some(Warning::HiddenNucleus { tried, kept });
-        let all = self.summaries.iter().flat_map(of_walker).chain(touching).chain(hiding);
-        all.map(|warning| warning.at(&self.name)).collect()
+        is_hiding.then_some(Warning::HiddenNucleus { tried, kept })
     }
 
     /// The share of its cycles in which the nucleus rested on the `surface`, if it has one.
@@ -350,6 +356,7 @@ mod tests {
     use vus_core::warning::Severity;
 
     use super::*;
+    use crate::store::SurfaceSummary;
 
     #[test]
     fn nuclei_that_have_shed_vacancies_rule_out_an_interval_and_their_noise_does_not() {
@@ -370,6 +377,31 @@ mod tests {
             let mut collector = Collector::default();
             run.add_to(&mut collector, false).unwrap();
             assert_eq!(collector.finish().warnings.severity(), severity);
+        }
+    }
+
+    #[test]
+    fn a_nucleus_that_leaves_the_surface_is_told_and_counted_per_volume() {
+        let stored = vus_core::testing::project_file("tests/data/format-1/lammps");
+        for (attached_cycles, is_per_area, told) in
+            [(90, true, vec![]), (60, true, vec!["compete"]), (10, false, vec!["leaves"])]
+        {
+            let mut collector = Collector::default();
+            for bias in [None, Some(Bias::harmonic(3.0, 1.0))] {
+                let mut run = Run { sizes: vec![vec![3.0; 100]], ..read_run(&stored).unwrap() };
+                let own = &mut run.summaries[0];
+                (own.settings.bias, own.cycles) = (bias, 100);
+                own.surface =
+                    Some(SurfaceSummary { area: 9.0, liquid_density: 8.0, attached_cycles });
+                run.add_to(&mut collector, false).unwrap();
+            }
+            let (sites, data) = (collector.particles.first().copied(), collector.finish());
+            let sites =
+                data.sites_share.zip(sites).map(|(share, all)| (share * all as f64).round());
+            assert_eq!(sites, is_per_area.then_some(36.0));
+            let text = String::from_iter(data.warnings.iter().map(Warning::to_string));
+            let found = ["compete", "leaves"].into_iter().filter(|word| text.contains(word));
+            assert_eq!(Vec::from_iter(found), told, "{text}");
         }
     }
 

@@ -19,6 +19,8 @@ pub struct RunProgress {
     pub cycles: BTreeMap<usize, u64>,
     /// Of its nucleus with its image.
     pub touches: Touches,
+    /// Whether its trajectories end at far larger sizes than it holds.
+    pub hides_nucleus: bool,
 }
 
 impl RunProgress {
@@ -54,12 +56,17 @@ pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
     let (mut survey, mut collector) = (Survey::default(), Collector::default());
     for run in layout.runs() {
         let path = directory.join(&run.name);
-        let mut progress =
-            RunProgress { run: run.clone(), cycles: BTreeMap::new(), touches: Touches::default() };
+        let mut progress = RunProgress {
+            run: run.clone(),
+            cycles: BTreeMap::new(),
+            touches: Touches::default(),
+            hides_nucleus: false,
+        };
         if !walker_directories(&path).is_empty() {
             let mut found = read_run(&path)?;
             progress.cycles = found.indices.iter().copied().zip(found.cycles.clone()).collect();
-            progress.touches = found.touches;
+            (progress.touches, progress.hides_nucleus) =
+                (found.touches, found.hidden_nucleus().is_some());
             survey.core_hours += found.summaries.iter().map(|own| own.core_hours).sum::<f64>();
             if run.bias.is_none() {
                 let in_box = found.summaries[0].particles as f64 * progress.total() / found.volume;

@@ -136,6 +136,9 @@ pub struct CampaignState {
     pub seeds: Vec<Seed>,
     /// The jobs that are left of the present round. The next is planned only once they are all done.
     pub round: Vec<Job>,
+    /// Where that round starts from, in words for the log.
+    #[serde(default)]
+    pub progress: String,
     /// Whether the latest round of the windows was planned to be enough.
     pub is_last_round: bool,
     /// Whether the windows have given way to the rate, within the present `core_hours`.
@@ -238,6 +241,7 @@ impl CampaignState {
             walkers: 0,
             seeds: Vec::new(),
             round: Vec::new(),
+            progress: String::new(),
             is_last_round: false,
             has_paused: false,
             has_found_phases: false,

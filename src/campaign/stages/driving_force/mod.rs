@@ -16,7 +16,7 @@ use vus_particles::state::State;
 use vus_results::jobs::Job;
 use vus_results::records::{BulkRun, BulkSeries, Phase, StatePoint};
 use vus_results::settings::{Prepare, Pressure};
-use vus_results::store::measurements::{Phases, Work, bulk_run_path, read_bulk_runs};
+use vus_results::store::measurements::{PHASES, Phases, Work, bulk_run_path, read_bulk_runs};
 use vus_results::store::state::{CampaignState, DrivingForce};
 
 use self::phases::{find_phases, no_crystal};
@@ -224,12 +224,20 @@ fn announce(driving: &DrivingForce, names: UnitNames) {
     }
 }
 
+fn look_for_phases(state: &mut CampaignState) -> Result<Plan> {
+    state.has_found_phases = true;
+    let job = Job::new(Task::FindPhases, state.pilot()?.atoms, 1.0);
+    Ok(Plan::Round { jobs: vec![job], progress: "measuring Δμ".into() })
+}
+
 fn plan(state: &mut CampaignState) -> Result<Plan> {
+    // A Δμ that is good enough stays as it is, whatever other campaigns have measured since.
+    let is_known =
+        state.driving.is_some_and(|own| !own.is_rough) && state.directory().join(PHASES).exists();
     if state.settings.campaign.gives_driving_force() {
         return Ok(Plan::Done);
-    } else if !std::mem::replace(&mut state.has_found_phases, true) {
-        let job = Job::new(Task::FindPhases, state.pilot()?.atoms, 1.0);
-        return Ok(Plan::Round { jobs: vec![job], progress: "measuring Δμ".into() });
+    } else if !state.has_found_phases && !is_known {
+        return look_for_phases(state);
     }
     let (stored, runs) = (Phases::read(state.directory())?, read_bulk_runs(state.directory())?);
     let (mut phases, names) = (stored.clone(), stored.units.names());
@@ -251,6 +259,9 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
             phases.write(state.directory())?;
         }
         match need? {
+            Need::BulkRuns(_) | Need::Trial(_) if !state.has_found_phases => {
+                return look_for_phases(state);
+            }
             Need::BulkRuns(bulk_runs) => {
                 let progress = format!("measuring Δμ: {} bulk run(s) to go", bulk_runs.len());
                 return Ok(Plan::Round { jobs: round(state, &bulk_runs, &runs)?, progress });

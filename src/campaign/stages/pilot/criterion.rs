@@ -6,7 +6,7 @@ use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
 use vus_particles::order::calibration::{Calibration, Margins, first_minimum, pair_correlation};
-use vus_particles::order::{Criterion, OrderParameter};
+use vus_particles::order::{Clusters, Criterion, OrderParameter};
 use vus_particles::state::State;
 use vus_results::store::state::TriedCriterion;
 
@@ -20,6 +20,9 @@ use crate::schedule::too_strong;
 const MOST_FRAMES: u64 = 40;
 /// With this share of the crystal mislabelled, it is no different from the liquid.
 const HOPELESS: f64 = 0.3;
+/// On a surface, so many thresholds are tried. Its layers may hold a cluster of the second size.
+const THRESHOLD_STEPS: u32 = 8;
+const SMALL_CLUSTER: usize = 6;
 
 /// Of the particles that count.
 pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Frame>> {
@@ -42,18 +45,29 @@ fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<f64>> {
     Ok(frames.iter().map(of_frame).collect::<Result<Vec<_>>>()?.concat())
 }
 
+fn clusters(frames: &[Frame], criterion: &Criterion) -> Result<Vec<Clusters>> {
+    let of_frame =
+        |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).measure(frame);
+    frames.iter().map(of_frame).collect()
+}
+
+/// The layers at a wall are more ordered than the bulk, and must not pass for a nucleus. But a strict threshold makes
+/// the size noisy, so this is the loosest of the `range` at which the largest cluster in these `frames` is mostly small.
+fn above_layers(frames: &[Frame], criterion: &Criterion, [low, high]: [f64; 2]) -> Result<f64> {
+    for step in 0..THRESHOLD_STEPS {
+        let threshold =
+            rounded(low + (high - low) * f64::from(step) / f64::from(THRESHOLD_STEPS), 3);
+        let found = clusters(frames, &criterion.with(criterion.cutoff, Some(threshold)))?;
+        if 2 * found.iter().filter(|own| own.largest() <= SMALL_CLUSTER).count() >= frames.len() {
+            return Ok(threshold);
+        }
+    }
+    Ok(high)
+}
+
 /// For the `frames` of an unbiased liquid on a substrate.
 fn refuse_wetting(frames: &[Frame], criterion: &Criterion) -> Result<()> {
-    let spans = |frame: &Frame| {
-        Ok(criterion.bond_order((0..frame.positions.len()).collect()).measure(frame)?.touches_image)
-    };
-    let spanning = frames
-        .iter()
-        .map(spans)
-        .collect::<Result<Vec<bool>>>()?
-        .into_iter()
-        .filter(|&spans| spans)
-        .count();
+    let spanning = clusters(frames, criterion)?.iter().filter(|own| own.touches_image).count();
     if 2 * spanning > frames.len() {
         return Err(Error::Failure(
             "the crystal wets the surface completely: with no bias, a layer of it covers the surface from side to side. \
@@ -115,9 +129,13 @@ pub fn calibrate(
         let mut threshold = given.threshold().unwrap_or_else(|| chosen(&margins));
         if has_surface {
             refuse_wetting(&layered, &given.with(Some(cutoff), Some(threshold)))?;
-            // The layers at a wall are more ordered than the bulk, and must not pass for a nucleus.
             margins = between(&layered)?;
-            threshold = given.threshold().unwrap_or(threshold.max(chosen(&margins)));
+            let range = [threshold, given.threshold().unwrap_or(threshold.max(chosen(&margins)))];
+            threshold = if range[0] < range[1] {
+                above_layers(&layered, &criterion, range)?
+            } else {
+                threshold
+            };
         }
         criterion = given.with(Some(cutoff), Some(threshold));
         let mislabelled @ [_, share] = margins.mislabelled(threshold);
