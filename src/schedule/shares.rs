@@ -2,6 +2,7 @@
 
 use vus_analysis::{Fit, Standard, WindowReport};
 use vus_results::jobs::Job;
+use vus_results::layout::Run;
 use vus_results::samples::RunProgress;
 
 /// Of all cycles: the least for the parent phase, and for the windows to share evenly.
@@ -27,6 +28,13 @@ pub fn shortfall(window: &WindowReport, fit: &Fit) -> f64 {
         standard.effective_samples *= 1.0 + EXTRA_SAMPLES * variance(window) / all.max(1e-12);
     }
     window.shortfall(standard)
+}
+
+/// The share of the windows' cycles that is best for `run` if a cycle of each adds as much error. It goes as 1/√atoms.
+pub fn even(run: &Run, runs: &[RunProgress]) -> f64 {
+    let pace = |run: &Run| (run.atoms as f64).sqrt().recip();
+    let biased = runs.iter().map(|own| &own.run).filter(|run| run.bias.is_some());
+    pace(run) / biased.map(pace).sum::<f64>()
 }
 
 /// The cheapest totals that reach `precision` with enough samples in every window.
@@ -62,8 +70,7 @@ pub fn wanted(runs: &[RunProgress], fit: &Fit, precision: f64) -> Vec<f64> {
         let each = || paces.iter().zip(&floors).map(|(pace, floor)| floor.max(scale * pace));
         let total = each().sum::<f64>();
         let floored = |(cycles, own): (f64, &RunProgress)| {
-            let share =
-                own.run.bias.map_or(PARENT_FLOOR, |_| WINDOWS_FLOOR / biased().count() as f64);
+            let share = own.run.bias.map_or(PARENT_FLOOR, |_| WINDOWS_FLOOR * even(&own.run, runs));
             cycles.max(share * total)
         };
         each().zip(runs).map(floored).collect()

@@ -24,7 +24,7 @@ const FIRST_CYCLES: u64 = 600;
 const SMALLEST_PLAN: f64 = 30.0;
 /// A round makes a run at most so many times as long.
 const GROWTH: f64 = 1.6;
-/// All windows have equal shares until each has so many effective samples.
+/// All windows have even shares until each has so many effective samples.
 const FEWEST_TO_JUDGE: f64 = 8.0;
 /// The last round adds at least this share.
 const LAST_ROUND: f64 = 0.05;
@@ -124,9 +124,13 @@ impl<'a> SamplingState<'a> {
         let measured = whole.zip(wanted.as_deref()).map(|(fit, wanted)| (fit, self.runs, wanted));
         let done: f64 = self.runs.iter().map(|own| own.total() * own.run.atoms as f64).sum();
         let [least, most] = outlook::total_work(self.layout, self.options.precision, measured);
+        let round = match &advice {
+            Ok(Advice::Sample(jobs, _)) => jobs.iter().map(Job::work).sum(),
+            _ => LAST_ROUND * done,
+        };
         let work_left = match advice {
             Ok(Advice::Finish) => [0.0; 2],
-            _ => [(least - done).max(LAST_ROUND * done), (most - done).max(0.5 * done)],
+            _ => [(least - done).max(round), (most - done).max(round + 0.5 * done)],
         };
         Review { fit: fit.and_then(Result::ok), advice, work_left }
     }
@@ -153,12 +157,14 @@ impl<'a> SamplingState<'a> {
         (0..self.walkers).flat_map(of_walker).collect()
     }
 
-    /// Every window gets as many cycles as the others, and a newcomer catches up with them.
+    /// Every window gets its even share of the cycles, and a newcomer catches up with the others.
     fn levelled(&self) -> Advice {
         let biased = || self.runs.iter().filter(|own| own.run.bias.is_some());
-        let level =
-            GROWTH * biased().map(RunProgress::total).sum::<f64>() / biased().count() as f64;
-        let total = |own: &RunProgress| if own.run.bias.is_some() { level } else { 0.5 * level };
+        let all = GROWTH * biased().map(RunProgress::total).sum::<f64>();
+        let total = |own: &RunProgress| match own.run.bias {
+            Some(_) => all * shares::even(&own.run, self.runs),
+            None => 0.5 * all / biased().count() as f64,
+        };
         Advice::Sample(self.round(&self.runs.iter().map(total).collect::<Vec<_>>()), false)
     }
 

@@ -353,6 +353,20 @@ fn a_window_that_is_added_takes_no_box_that_a_lower_one_has_outgrown() {
 }
 
 #[test]
+fn a_box_of_four_times_the_atoms_has_half_the_even_share() {
+    let progress = |(bias, atoms)| RunProgress {
+        run: Run::new(bias, atoms, 0),
+        cycles: BTreeMap::new(),
+        touches: Touches::default(),
+        hides_nucleus: false,
+    };
+    let bias = Some(Bias::harmonic(9.0, 1.0));
+    let runs = [(None, 500), (bias, 500), (bias, 2000)].map(progress);
+    let found = [1, 2].map(|at| (3e9 * shares::even(&runs[at].run, &runs)).round());
+    assert_eq!(found, [2e9, 1e9]);
+}
+
+#[test]
 fn the_papers_protocol_has_its_four_windows_and_moves_them_from_a_wrong_guess() {
     let trial = Trial { options: "protocol = 'paper'", guess: Some(160.0), ..USUAL };
     let Ended { fit, layout, .. } = campaign(&Dips::new(), trial, 0);
