@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Wait for a parent phase to nucleate unaided, and print its rate, to be compared with a campaign's.
 
-Usage: scripts/brute_force.py water|copper|water-wall|vapour DIRECTORY EVENTS
+Usage: scripts/brute_force.py water|copper|water-wall|lj-wall|vapour DIRECTORY EVENTS
 
-The water is mW at 201 K, and the copper is its example at 870 K. The wall is that of the example `surface` with a depth
-of 1.8 at 213 K, and its rate is per area. The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
+The water is mW at 201 K, and the copper is its example at 870 K. The walls are those of the example `surface`: for mW
+with a depth of 1.8 at 213 K, and for Lennard-Jones at kT = 0.495. Their rates are per area.
+The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
 It takes one core, and resumes from what DIRECTORY holds.
 """
 
@@ -35,6 +36,8 @@ class Liquid:
     # A nucleus of the larger size never shrinks again. It was born when it last had the smaller, near the top.
     born: int
     grown: int
+    # The deck's unit of length, in that of the rate.
+    length_unit: float = 1e-10
 
 
 COPPER: Settings = {
@@ -53,10 +56,16 @@ WATER_WALL: Settings = {
     "order": {"method": "averaged-q6", "cutoff": 3.51, "threshold": 0.385},
     "sampling": BREATHING,
 }
+LJ_WALL: Settings = {
+    "system": {"temperature": 0.495, "prepare": "melt", "surface": {"fix": "walls"}},
+    "order": {"method": "averaged-q6", "cutoff": 1.5, "threshold": 0.33},
+    "sampling": BREATHING,
+}
 LIQUIDS = {
     "water": Liquid("mw/liquid.toml", {"system": {"temperature": 201.0}}, 8.0, 1e-15, 1250, 30, 40, 150),
     "copper": Liquid("copper/920.toml", COPPER, 0.007, 1e-12, 600, 5, 70, 300),
     "water-wall": Liquid("surface/campaign.toml", WATER_WALL, 5.0, 1e-15, 2000, 20, 35, 150),
+    "lj-wall": Liquid("surface/lennard-jones.toml", LJ_WALL, 0.01, 1.0, 500, 20, 50, 300, 1.0),
 }
 if TINY:
     LIQUIDS["water"] = replace(LIQUIDS["water"], steps=5, relaxing_cycles=0, born=1, grown=2)
@@ -82,7 +91,7 @@ print "EVENT $(time) $(f_volume)"
 
 
 def wait_for_nucleus(work: Path, liquid: Liquid, seed: int) -> tuple[float, float]:
-    """The seconds of waiting, and the volume in m³ or the walls' area in m²."""
+    """The time of waiting, and the volume or the walls' area, in SI or reduced units."""
     example = read_example(liquid.file)
     settings = {name: {**example.get(name, {}), **liquid.changes.get(name, {})} for name in ("system", "order")}
     directory = work / f"liquid-{seed}"
@@ -105,8 +114,8 @@ def wait_for_nucleus(work: Path, liquid: Liquid, seed: int) -> tuple[float, floa
     born = max((cycle for cycle in range(grown) if sizes[cycle] <= liquid.born), default=0) + 1
     wait = (born - liquid.relaxing_cycles) * liquid.timestep * liquid.steps * liquid.time_unit
     if surface := json.loads((directory / "summary.json").read_text()).get("surface"):
-        return wait, surface["area"] * 1e-20
-    return wait, statistics.fmean(series["volume"][:born]) * 1e-30
+        return wait, surface["area"] * liquid.length_unit**2
+    return wait, statistics.fmean(series["volume"][:born]) * liquid.length_unit**3
 
 
 def wait_for_drop(work: Path, seed: int) -> tuple[float, float]:

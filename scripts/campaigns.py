@@ -41,7 +41,7 @@ CASES = {
     "mw-fine": Case("mw/campaign.toml", MW, options={"precision": 0.5}),
     "mw-deck-box": Case("mw/campaign.toml", MW, options={"small_boxes": False}),
     "mw-paper": Case("mw/campaign.toml", MW, options={"protocol": "paper"}),
-    "row-II": Case("wca/paper/II-fast.toml", ROW_II, 60.0),
+    "row-II": Case("wca/paper/II-fast.toml", ROW_II, 8.0),
     "row-VI": Case("mw/paper/VI-fast.toml", (73.5, 0.4)),
     "melting": Case("melting/campaign.toml", (19.3, 0.3)),
     "hard-spheres": Case("hard-spheres/campaign.toml", (19.3, 0.3)),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::Serialize;
-use vus_analysis::{BarrierTop, Estimate, Fit, Intervals, Kinetics, Material, Rate};
+use vus_analysis::{Estimate, Fit, Intervals, Material, Rate};
 use vus_core::error::Result;
 use vus_core::files::replace;
 use vus_core::warning::Warning;
@@ -111,16 +111,13 @@ fn findings(
     );
     let rate = match options.kinetic_prefactor {
         Some(given) => Rate::from_prefactor(fit, &material, given.into()),
-        None => Kinetics::of(&released.paths, &BarrierTop::of(fit, released.is_fine)).and_then(
-            |kinetics| {
-                Rate::from_kinetics(fit, &material, &kinetics, released.interval, &summary.units)
-            },
-        ),
+        None => released.kinetics(fit).and_then(|(kinetics, interval)| {
+            Rate::from_kinetics(fit, &material, &kinetics, interval, &summary.units)
+        }),
     };
     fit.warnings.extend(rate.iter().flat_map(|rate| rate.warnings.to_vec()));
-    if rate.is_none() && !released.paths.is_empty() {
-        let [grown, shrunk] = released.fates();
-        fit.warnings.push(Warning::NoDiffusion { grown, shrunk });
+    if rate.is_none() && !released.shots.is_empty() {
+        fit.warnings.push(Warning::NoCrossing { ended: released.crossings()[1] });
     }
     let census = if released.census.is_empty() { &census } else { &released.census };
     let counted = census.values().sum::<usize>() as f64;

@@ -113,14 +113,10 @@ impl Sampler<'_> {
     }
 
     /// Plain molecular dynamics: one trajectory that goes on with `velocities`, and leaves its last
-    /// ones there. If there are none, they are drawn.
+    /// ones there.
     pub fn run_md(&mut self, chain: &mut Chain, velocities: &mut Vec<Vector3>) -> Result<()> {
         chain.moves.cycles += 1;
         let mut random = self.streams.for_cycle(chain.moves.cycles);
-        if velocities.is_empty() {
-            *velocities =
-                velocities::draw(&chain.state.frame, self.particles, self.dynamics, &mut random);
-        }
         let Some(trial) = self.engine.trajectory(&chain.state, velocities, &mut random)? else {
             return Err(Error::Failure(
                 "plain molecular dynamics blew up: shorten `timestep`".into(),

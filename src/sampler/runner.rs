@@ -4,12 +4,12 @@ use vus_core::error::{Error, Result};
 use vus_core::progress;
 use vus_core::random::{Random, Streams};
 use vus_md::{Dynamics, Engine};
-use vus_particles::geometry::Frame;
+use vus_particles::geometry::{Frame, Vector3};
 use vus_particles::order::{Criterion, Order};
 use vus_particles::state::{Particles, State};
 use vus_results::records::MoveCounts;
 
-use super::{Breathing, Chain, Sampler};
+use super::{Breathing, Chain, Sampler, velocities};
 use crate::mpi::Team;
 
 /// The volume may start far from its equilibrium.
@@ -79,6 +79,11 @@ impl ChainRunner<'_> {
 
     pub fn random(&self, job: &str) -> Random {
         self.streams(job).for_cycle(0)
+    }
+
+    /// The same for every call with this `job`.
+    pub fn velocities(&self, job: &str, state: &State) -> Vec<Vector3> {
+        velocities::draw(&state.frame, self.particles, &self.dynamics, &mut self.random(job))
     }
 
     /// Calls `step` for as long as it returns true on the first rank.

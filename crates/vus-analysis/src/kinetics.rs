@@ -1,24 +1,24 @@
-//! The kinetic prefactor and the committor, from unbiased dynamics at the top of the barrier.
+//! The kinetic prefactor and the committor, from unbiased paths through the top of the barrier.
+//!
+//! A nucleus that is drawn with the weight w(n) = exp(−U(n)) is followed forward and backward in time. A path that
+//! crosses the barrier is drawn in proportion to its dwell τ = ∫ w dt, and half of those cross upward. So
+//!
+//! J = ρ Σ w(n) exp(−G(n)) · ⟨crossed / 2τ⟩
+//!
+//! as Hummer showed for a sharp weight (doi:10.1063/1.1630572). This holds however the size moves. A rate from its
+//! diffusion alone is too high wherever the size is noisy, or does not decide a nucleus's fate.
 
 use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
-use super::estimate::{Estimate, Polynomial};
+use super::estimate::Estimate;
 use super::{Bias, Fit};
 
-/// A nucleus has grown or shrunk once it is so many kT below the top. A fast size often comes back from the first,
-/// and needs the second.
-const COMMITTED: [f64; 2] = [2.5, 5.0];
-/// A size that diffuses from the top of a parabola spends this long within half a width of it, in width²/f⁺. That is
-/// √(π/8) times the integral of exp(x²/2) erfc(|x|/√2) over those sizes.
-const DWELL: f64 = 0.523;
-/// In frames.
-const SHORTEST_DWELL: f64 = 3.0;
-/// The slope is taken up to the time t with f⁺ |G''| t at this. Later, the barrier drives the size.
-const FLAT: f64 = 0.04;
-const FEWEST_FRAMES: f64 = 8.0;
-const LAGS: usize = 7;
+/// A nucleus has grown or shrunk once it is so many kT below the top. A noisy size often comes back from half of that.
+const COMMITTED: f64 = 5.0;
+/// With fewer, the rate's error is itself too uncertain.
+pub const ENOUGH_CROSSINGS: usize = 8;
 
 /// The top of a fitted barrier.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -32,153 +32,121 @@ pub struct BarrierTop {
 }
 
 impl BarrierTop {
-    /// That of a fitted curve. If it `is_deep`, its ends lie so low that no size comes back from them.
-    pub fn of(fit: &Fit, is_deep: bool) -> Self {
+    /// That of a fitted curve, for a box of so many `particles`.
+    pub fn of(fit: &Fit, particles: usize) -> Self {
         let (size, shape) = (fit.critical_size, fit.shape());
-        let end = |factor: f64| {
+        let end = |factor: f64, depth: f64| {
             let sizes = (1..).map(|step| size * factor.powi(step));
-            let is_end = |&end: &f64| {
-                end < 3.0 || shape.at(end) < shape.at(size) - COMMITTED[usize::from(is_deep)]
-            };
+            let is_end = |&end: &f64| end < 3.0 || shape.at(end) < shape.at(size) - depth;
             sizes.take(1000).find(is_end).unwrap_or(size)
         };
-        Self {
-            size,
-            width: 1.0 / (fit.zeldovich * (2.0 * PI).sqrt()),
-            ends: [end(0.99), end(1.01)],
-        }
+        // The largest cluster cannot fall below those that the parent phase always holds.
+        let room = fit.barrier.map_or(COMMITTED, |barrier| barrier - (particles as f64).ln() - 1.0);
+        let ends = [end(0.99, room.clamp(1.0, COMMITTED)), end(1.01, COMMITTED)];
+        Self { size, width: width(fit), ends }
     }
 
     /// Holds a nucleus here, as the plan's highest window does.
     pub fn bias(&self) -> Bias {
-        Bias::harmonic(self.size, 6.0 / self.width.powi(2))
+        holding(self.size, self.width)
     }
+}
 
-    /// Whether `size` is within so many widths.
-    pub fn is_within(&self, widths: f64, size: f64) -> bool {
-        (size - self.size).abs() <= (widths * self.width).max(0.5)
-    }
+fn width(fit: &Fit) -> f64 {
+    1.0 / (fit.zeldovich * (2.0 * PI).sqrt())
+}
+
+fn holding(size: f64, width: f64) -> Bias {
+    Bias::harmonic(size, 6.0 / width.powi(2))
 }
 
 /// The sizes of one nucleus since it was let go, at equal intervals.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Path {
-    /// One for each frame.
+    /// One for each frame, from the start.
     pub sizes: Vec<f64>,
     /// `None` while it is under way.
     pub grew: Option<bool>,
-    /// Whether it runs to the deep ends.
-    #[serde(default)]
-    pub is_deep: bool,
 }
 
-/// What the paths from the top show.
-pub struct Kinetics {
-    /// f⁺, per interval of the paths.
-    pub attachment: Estimate,
-    /// Whether the paths are long enough, and their frames close enough, for that.
-    pub is_resolved: bool,
-    /// Of the paths that started at the top and have ended.
-    pub grown: usize,
-    /// All of those, grown or shrunk.
-    pub ended: usize,
+/// One nucleus, followed with opposite velocities.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Shot {
+    /// What held it.
+    pub bias: Bias,
+    /// Forward in time, and then backward.
+    pub halves: [Path; 2],
 }
 
-/// For each lag, the sum of the squared changes of size from frames at the top, and their number.
-type Squares = [[f64; 2]; LAGS];
-
-/// From a quarter of `longest`, by when the size's fast noise is only an intercept.
-fn lags(longest: f64) -> [usize; LAGS] {
-    std::array::from_fn(|at| (longest * (at + 2) as f64 / (LAGS + 1) as f64).round() as usize)
-}
-
-/// An earlier frame says whether a frame is at the top. Chosen by its own size, its fast noise would
-/// correlate with the barrier's drift, and add to the slope.
-fn squares(path: &Path, top: &BarrierTop, lags: [usize; LAGS]) -> Squares {
-    lags.map(|lag| {
-        let spans = path.sizes.windows(lags[0] + lag + 1);
-        let from_top = spans.filter(|span| top.is_within(0.5, span[0]));
-        let changes = from_top.map(|span| span[lags[0] + lag] - span[lags[0]]);
-        changes.fold([0.0; 2], |[sum, count], change| [sum + change * change, count + 1.0])
-    })
-}
-
-/// Half the slope of ⟨Δn²⟩.
-fn attachment<'a>(
-    paths: impl Iterator<Item = &'a Squares> + Clone,
-    lags: [usize; LAGS],
-) -> Option<f64> {
-    let point = |at: usize| {
-        let [sum, count] = [0, 1].map(|part| paths.clone().map(|path| path[at][part]).sum::<f64>());
-        (lags[at] as f64, Estimate::from(sum / count))
-    };
-    Some(0.5 * Polynomial::fit(&(0..LAGS).map(point).collect::<Vec<_>>(), 1)?.slope().value)
-}
-
-/// f⁺ from the growth of ⟨Δn²⟩, and whether that is resolved.
-fn from_spread(paths: &[Path], top: &BarrierTop) -> Option<(Estimate, bool)> {
-    let frames = paths.iter().map(|path| path.sizes.len()).max()? as f64;
-    let flatness = |rate: f64, longest: f64| rate * longest / top.width.powi(2) / FLAT;
-    let mut found = None;
-    for longest in (0..)
-        .map(|step| FEWEST_FRAMES * 1.2_f64.powi(step))
-        .take_while(|&longest| 2.0 * longest <= frames)
-    {
-        let each: Vec<Squares> =
-            paths.iter().map(|path| squares(path, top, lags(longest))).collect();
-        if let Some(rate) = attachment(each.iter(), lags(longest)).filter(|&rate| rate > 0.0) {
-            found = Some((rate, longest, each));
-            if flatness(rate, longest) >= 1.0 {
-                break;
-            }
-        }
+impl Shot {
+    /// One that has yet to leave `size`.
+    pub fn new(bias: Bias, size: f64) -> Self {
+        Self { bias, halves: [(); 2].map(|()| Path { sizes: vec![size], grew: None }) }
     }
-    let (value, longest, each) = found?;
-    // The jackknife, over whole paths.
-    let without = |left_out: usize| {
-        attachment(each[..left_out].iter().chain(&each[left_out + 1..]), lags(longest))
-    };
-    let squares: Option<f64> =
-        (0..each.len()).map(|path| Some((without(path)? - value).powi(2))).sum();
-    let error = squares.map_or(value, |sum| (sum * (1.0 - 1.0 / each.len() as f64)).sqrt());
-    Some((Estimate { value, error }, (1.0..4.0).contains(&flatness(value, longest))))
+
+    /// Whether one half grew and the other shrank. `None` while it is under way.
+    pub fn crossed(&self) -> Option<bool> {
+        Some(self.halves[0].grew? != self.halves[1].grew?)
+    }
+
+    /// Its estimate of Z f⁺, per interval. `free_energy` is zero at the top.
+    fn flux(&self, free_energy: impl Fn(f64) -> f64) -> Option<f64> {
+        let (bias, [forward, backward]) = (self.bias, &self.halves);
+        let sizes = forward.sizes.iter().chain(backward.sizes.iter().skip(1));
+        let dwell: f64 = sizes.map(|&size| (-bias.energy(size)).exp()).sum();
+        let reach = 5.0 / bias.spring.sqrt();
+        let held = (bias.target - reach).max(1.0) as usize..=(bias.target + reach).ceil() as usize;
+        let population: f64 =
+            held.map(|size| (-free_energy(size as f64) - bias.energy(size as f64)).exp()).sum();
+        Some(if self.crossed()? { population / (2.0 * dwell) } else { 0.0 })
+    }
 }
 
-/// The same from the time spent at the top, which sets the rate however the size moves meanwhile. A metal's size
-/// swings as widely as the top is broad, and so ⟨Δn²⟩ has no straight part.
-fn from_dwell(paths: &[Path], top: &BarrierTop) -> Option<(Estimate, bool)> {
-    let ended = paths.iter().filter(|path| path.is_deep && path.grew.is_some());
-    let dwell = |path: &Path| {
-        path.sizes.iter().filter(|&&size| top.is_within(0.5, size)).count() as f64 - 0.5
-    };
-    let times: Vec<f64> = ended.filter(|path| starts_at_top(path, top)).map(dwell).collect();
-    let count = Some(times.len() as f64).filter(|&count| count > 1.0)?;
-    let mean = times.iter().sum::<f64>() / count;
-    let spread =
-        (times.iter().map(|time| (time - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-    // The inverse of a mean is too large by its relative variance.
-    let doubt = spread / mean / count.sqrt();
-    let value = DWELL * top.width.powi(2) / mean / (1.0 + doubt * doubt);
-    Some((Estimate { value, error: doubt * value }, mean >= SHORTEST_DWELL))
-}
-
-fn starts_at_top(path: &Path, top: &BarrierTop) -> bool {
-    path.sizes.first().is_some_and(|&size| top.is_within(0.4, size))
+/// What the paths through the top show.
+pub struct Kinetics {
+    /// Z f⁺, per interval of the paths.
+    pub flux: Estimate,
+    /// The shots that have ended.
+    pub ended: usize,
+    /// Those that grew forward in time.
+    pub grown: usize,
+    /// Those that crossed the barrier.
+    pub crossed: usize,
 }
 
 impl Kinetics {
-    /// `None` if the paths show no diffusion yet.
-    pub fn of(paths: &[Path], top: &BarrierTop) -> Option<Self> {
-        let by_spread = from_spread(paths, top);
-        let (attachment, is_resolved) =
-            by_spread.filter(|own| own.1).or_else(|| from_dwell(paths, top)).or(by_spread)?;
-        let fates = paths.iter().filter(|path| starts_at_top(path, top));
-        let fates: Vec<bool> = fates.filter_map(|path| path.grew).collect();
+    /// `None` until a shot has crossed.
+    pub fn of(shots: &[Shot], fit: &Fit) -> Option<Self> {
+        let shape = fit.shape();
+        Self::under(shots, |size| shape.at(size) - shape.at(fit.critical_size))
+    }
+
+    /// From `paths` that were followed only forward, as format 1 has them. Joined two by two, they give the rate
+    /// if the size alone decides a fate. None counts as a crossing, so that rate is provisional.
+    pub fn of_halves(paths: &[Path], fit: &Fit) -> Option<Self> {
+        let bias = holding(fit.critical_size, width(fit));
+        let ended = Vec::from_iter(paths.iter().filter(|path| path.grew.is_some()).cloned());
+        let shots = ended.as_chunks().0.iter().map(|halves| Shot { bias, halves: halves.clone() });
         Some(Self {
-            attachment,
-            is_resolved,
-            grown: fates.iter().filter(|&&grew| grew).count(),
-            ended: fates.len(),
+            ended: ended.len(),
+            grown: ended.iter().filter(|path| path.grew == Some(true)).count(),
+            crossed: 0,
+            ..Self::of(&Vec::from_iter(shots), fit)?
+        })
+    }
+
+    fn under(shots: &[Shot], free_energy: impl Fn(f64) -> f64) -> Option<Self> {
+        let ended = Vec::from_iter(shots.iter().filter(|shot| shot.crossed().is_some()));
+        let fluxes = Vec::from_iter(ended.iter().filter_map(|shot| shot.flux(&free_energy)));
+        let count = fluxes.len() as f64;
+        let value = Some(fluxes.iter().sum::<f64>() / count).filter(|mean| mean.is_normal())?;
+        let squares: f64 = fluxes.iter().map(|flux| (flux - value).powi(2)).sum();
+        let error = if count > 1.0 { (squares / (count - 1.0) / count).sqrt() } else { value };
+        Some(Self {
+            flux: Estimate { value, error },
+            ended: ended.len(),
+            grown: ended.iter().filter(|shot| shot.halves[0].grew == Some(true)).count(),
+            crossed: ended.iter().filter(|shot| shot.crossed() == Some(true)).count(),
         })
     }
 
@@ -205,86 +173,102 @@ mod tests {
 
     use super::*;
 
-    const TOP: BarrierTop = BarrierTop { size: 100.0, width: 20.0, ends: [55.0, 145.0] };
-    const RATE: f64 = 0.4;
+    const TOP: f64 = 200.0;
+    const WIDTH: f64 = 20.0;
 
-    /// Diffusion on a parabola whose top is at `top`, seen through noise that would treble ⟨Δn²⟩/2t.
-    fn path(top: f64, random: &mut Random) -> Path {
-        let mut normal = || random.sample::<f64, _>(StandardNormal);
-        let (mut slow, mut sizes) = (TOP.size, vec![TOP.size]);
-        while (TOP.ends[0]..TOP.ends[1]).contains(&slow) {
-            slow += RATE * (slow - top) / TOP.width.powi(2) + (2.0 * RATE).sqrt() * normal();
-            sizes.push(slow + 5.0 * normal());
+    /// A true size that diffuses on a parabola, and is seen through noise.
+    #[derive(Clone, Copy)]
+    struct Model {
+        /// Per frame.
+        diffusion: f64,
+        noise: f64,
+        /// The noise's correlation from one frame to the next.
+        memory: f64,
+        /// How far above the top the nuclei are held.
+        offset: f64,
+    }
+
+    const PLAIN: Model = Model { diffusion: 2.0, noise: 0.01, memory: 0.0, offset: 0.0 };
+
+    impl Model {
+        /// The top that the seen size shows is narrower, and lower by the logarithm of as much.
+        fn seen_width(self) -> f64 {
+            (WIDTH.powi(2) - self.noise.powi(2)).sqrt()
         }
-        Path { sizes, grew: Some(slow > top), is_deep: false }
-    }
 
-    fn kinetics(top: f64, seed: u64) -> Kinetics {
-        let mut random = vus_core::testing::random(seed);
-        Kinetics::of(&(0..30).map(|_| path(top, &mut random)).collect::<Vec<_>>(), &TOP).unwrap()
-    }
+        /// Kramers's rate, over the population of the seen top.
+        fn exact_flux(self) -> f64 {
+            self.diffusion / (WIDTH * (2.0 * PI).sqrt()) * self.seen_width() / WIDTH
+        }
 
-    #[test]
-    fn the_attachment_rate_is_found_through_fast_noise_within_its_error() {
-        let found: Vec<Kinetics> = (0..60).map(|seed| kinetics(TOP.size, seed)).collect();
-        let mean = |value: &dyn Fn(&Kinetics) -> f64| found.iter().map(value).sum::<f64>() / 60.0;
-        // The barrier's curvature adds 5%.
-        let ratio = mean(&|found| found.attachment.value) / (1.05 * RATE);
-        assert!((ratio - 1.0).abs() < 0.04, "{ratio}");
-        let squares = mean(&|found| {
-            ((found.attachment.value - 1.05 * RATE) / found.attachment.error).powi(2)
-        });
-        assert!((0.5..1.8).contains(&squares), "{squares}");
-        assert!(found.iter().all(|found| found.is_resolved));
-        assert!(mean(&|found| found.is_lopsided().into()) < 0.06);
-    }
-
-    #[test]
-    fn a_size_whose_noise_hides_its_diffusion_gives_the_rate_by_its_dwell() {
-        // The noise has a third of the slow top's variance, and forgets itself in 5 frames. The top that the size
-        // shows is then narrower and lower, and the true J needs an f⁺ that is smaller by `narrowing`.
-        let (width, rate, noise, memory) = (TOP.width, 6.0, 11.5_f64, (-0.2_f64).exp());
-        let narrowing = 1.0 - (noise / width).powi(2);
-        let top = BarrierTop { width: width * narrowing.sqrt(), ends: [30.0, 170.0], ..TOP };
-        let mut random = vus_core::testing::random(1);
-        let mut normal = || random.sample::<f64, _>(StandardNormal);
-        let path = |_| {
-            let mut fast = noise / narrowing.sqrt() * normal();
-            let (mut slow, mut sizes) = (TOP.size - fast, vec![TOP.size]);
-            while (top.ends[0]..top.ends[1]).contains(&sizes[sizes.len() - 1]) {
-                slow += rate * (slow - TOP.size) / width.powi(2) + (2.0 * rate).sqrt() * normal();
-                fast = memory * fast + noise * (1.0 - memory * memory).sqrt() * normal();
-                sizes.push(slow + fast);
+        fn shot(self, random: &mut Random) -> Shot {
+            let mut normal = || random.sample::<f64, _>(StandardNormal);
+            let (width, Self { diffusion, noise, memory, offset }) = (self.seen_width(), self);
+            let seen = 1.2 * offset + width / 5.0_f64.sqrt() * normal();
+            let stiffness = noise.powi(-2) - WIDTH.powi(-2);
+            let start = -seen / WIDTH.powi(2) / stiffness + normal() / stiffness.sqrt();
+            let mut shot = Shot::new(holding(TOP + offset, width), TOP + seen);
+            for half in &mut shot.halves {
+                let (mut slow, mut fast) = (seen - start, start);
+                while (slow + fast).abs() < (2.0 * COMMITTED).sqrt() * width {
+                    slow += diffusion * slow / WIDTH.powi(2) + (2.0 * diffusion).sqrt() * normal();
+                    fast = memory * fast + noise * (1.0 - memory * memory).sqrt() * normal();
+                    half.sizes.push(TOP + slow + fast);
+                }
+                half.grew = Some(slow + fast > 0.0);
             }
-            Path { sizes, grew: Some(slow > TOP.size), is_deep: true }
-        };
-        let paths: Vec<Path> = (0..400).map(path).collect();
-        let (found, (by_spread, is_straight)) =
-            (Kinetics::of(&paths, &top).unwrap(), from_spread(&paths, &top).unwrap());
-        // The noise also spreads the committor at the top, which no f⁺ knows of. So the rate is somewhat high.
-        let (Estimate { value, error }, exact) = (found.attachment, narrowing * rate);
-        assert!(
-            exact < value && value + 3.0 * error < 2.0 * exact,
-            "{value} ± {error}, for {exact}"
-        );
-        assert!(found.is_resolved && !is_straight && by_spread.value > 3.0 * exact);
+            shot
+        }
+
+        fn kinetics(self, shots: usize, seed: u64) -> Option<Kinetics> {
+            let mut random = vus_core::testing::random(seed);
+            let shots = Vec::from_iter((0..shots).map(|_| self.shot(&mut random)));
+            Kinetics::under(&shots, |size| -0.5 * ((size - TOP) / self.seen_width()).powi(2))
+        }
     }
 
     #[test]
-    fn the_dwell_gives_the_rate_of_plain_diffusion() {
-        let mut random = vus_core::testing::random(1);
-        let paths =
-            Vec::from_iter((0..800).map(|_| Path { is_deep: true, ..path(TOP.size, &mut random) }));
-        let (Estimate { value, error }, _) = from_dwell(&paths, &TOP).unwrap();
-        // These ends are shallow, and the noise blurs the top. Each adds about 5%.
-        assert!(
-            (value - 1.1 * RATE).abs() < 3.0 * error && error < 0.05 * RATE,
-            "{value} ± {error}"
-        );
+    fn the_rate_is_exact_whatever_the_noise_the_frames_and_the_place_of_release() {
+        for model in [
+            PLAIN,
+            Model { diffusion: 20.0, ..PLAIN },
+            Model { offset: 15.0, ..PLAIN },
+            // As strong as copper's. The size's diffusion would give over three times the rate.
+            Model { diffusion: 6.0, noise: 11.5, memory: 0.8, offset: 0.0 },
+        ] {
+            let (Estimate { value, error }, exact) =
+                (model.kinetics(3000, 1).unwrap().flux, model.exact_flux());
+            assert!(
+                (value - exact).abs() < 3.0 * error && error < 0.05 * exact,
+                "{value} ± {error}, for {exact}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_error_of_a_few_shots_is_their_scatter() {
+        let found = Vec::from_iter((0..200).map(|seed| PLAIN.kinetics(25, seed).unwrap()));
+        let sum = |value: &dyn Fn(&Kinetics) -> f64| found.iter().map(value).sum::<f64>();
+        let ratio = sum(&|own| (own.flux.value - PLAIN.exact_flux()).powi(2))
+            / sum(&|own| own.flux.error.powi(2));
+        // A variance from 200 values has an error of 10%.
+        assert!((ratio - 1.0).abs() < 0.3, "{ratio}");
+        assert!(sum(&|own| own.is_lopsided().into()) < 12.0);
     }
 
     #[test]
     fn a_misplaced_top_shows_in_the_committor() {
-        assert!(kinetics(70.0, 1).is_lopsided() && kinetics(130.0, 1).is_lopsided());
+        for offset in [-25.0, 25.0] {
+            assert!(Model { offset, ..PLAIN }.kinetics(60, 1).unwrap().is_lopsided());
+        }
+    }
+
+    #[test]
+    fn there_is_no_rate_before_a_path_has_crossed() {
+        let mut shot = Shot::new(holding(TOP, WIDTH), TOP);
+        for fates in [[Some(true), None], [Some(true); 2], [Some(false); 2]] {
+            [shot.halves[0].grew, shot.halves[1].grew] = fates;
+            assert!(Kinetics::under(std::slice::from_ref(&shot), |_| 0.0).is_none());
+        }
     }
 }

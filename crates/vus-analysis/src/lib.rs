@@ -37,8 +37,8 @@ pub use committor::{Committor, Fate};
 pub use estimate::{Estimate, Polynomial};
 pub use fitted::ProfilePoint;
 pub use forecast::{Forecast, Ideal};
-pub use kinetics::{BarrierTop, Kinetics, Path};
-pub use rate::{ENOUGH_PATHS, Material, Rate, unit_names};
+pub use kinetics::{BarrierTop, ENOUGH_CROSSINGS, Kinetics, Path, Shot};
+pub use rate::{Material, Rate, unit_names};
 pub use window::{Standard, WindowReport, describe};
 
 /// Sizes up to this are left out of the fit. There a frame holds many clusters of each size, and the

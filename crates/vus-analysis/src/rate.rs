@@ -6,12 +6,10 @@ use serde::Serialize;
 use vus_core::units::Units;
 use vus_core::warning::{Warning, Warnings};
 
-use super::{Estimate, Fit, Kinetics};
+use super::{ENOUGH_CROSSINGS, Estimate, Fit, Kinetics};
 
 /// mJ/m² in a J/m².
 pub const MILLI: f64 = 1e3;
-/// With fewer paths, the attachment rate's error is itself too uncertain.
-pub const ENOUGH_PATHS: usize = 20;
 
 /// The tension of a sphere with this barrier, the paper's Eq. (22). The barrier and the driving force are energies.
 pub fn interfacial_tension(barrier: f64, driving_force: f64, density: f64) -> f64 {
@@ -81,13 +79,13 @@ pub struct Rate {
     pub log10_rate_interval: Option<[f64; 2]>,
     /// The name of J's unit.
     pub rate_unit: &'static str,
-    /// Whether the barrier is, or the paths are too few or too coarse.
+    /// Whether the barrier is, or the paths are too few.
     pub rate_provisional: bool,
     /// J₀ = ρ Z f⁺.
     pub kinetic_prefactor: f64,
     /// Its standard error.
     pub kinetic_prefactor_error: f64,
-    /// f⁺, per unit of time.
+    /// f⁺, per unit of time: the diffusion constant of the size that would give this rate.
     pub attachment_rate: Option<f64>,
     pub(crate) attachment_rate_error: Option<f64>,
     /// The share of the nuclei that grew from the top.
@@ -137,23 +135,20 @@ impl Rate {
         interval: f64,
         units: &Units,
     ) -> Option<Self> {
-        let attachment = kinetics
-            .attachment
-            .times(1.0 / (interval * units.in_si().map_or(1.0, |[_, time, _]| time)));
+        let time = interval * units.in_si().map_or(1.0, |[_, time, _]| time);
+        let attachment = kinetics.flux.times(1.0 / (fit.zeldovich * time));
         let sites = material.parent_density.powf(if fit.per_area { 2.0 / 3.0 } else { 1.0 });
         let mut rate =
             Self::from_prefactor(fit, material, attachment.times(sites * fit.zeldovich))?;
-        let Kinetics { grown, ended, .. } = *kinetics;
-        rate.warnings
-            .push_if(ended < ENOUGH_PATHS, Warning::FewPaths { ended, needed: ENOUGH_PATHS });
-        rate.warnings.push_if(!kinetics.is_resolved, Warning::UnresolvedDiffusion);
+        let (&Kinetics { grown, ended, crossed, .. }, needed) = (kinetics, ENOUGH_CROSSINGS);
+        rate.warnings.push_if(crossed < needed, Warning::FewCrossings { crossed, needed });
         rate.warnings.push_if(kinetics.is_lopsided(), Warning::LopsidedCommittor { grown, ended });
         Some(Self {
-            rate_provisional: fit.provisional || ended < ENOUGH_PATHS || !kinetics.is_resolved,
+            rate_provisional: fit.provisional || crossed < needed,
             attachment_rate: Some(attachment.value),
             attachment_rate_error: Some(attachment.error),
-            committor: (ended > 0).then(|| grown as f64 / ended as f64),
-            committor_interval: (ended > 0).then(|| kinetics.committor_interval()),
+            committor: Some(grown as f64 / ended as f64),
+            committor_interval: Some(kinetics.committor_interval()),
             committor_paths: ended,
             ..rate
         })

@@ -197,21 +197,17 @@ pub enum Warning {
 
     // The rate
     #[error(
-        "only {ended} nuclei have been followed from the top to their end, and the rate needs {needed}: run for longer"
+        "the rate needs {needed} paths that were followed across the whole barrier, and has {crossed}: run the campaign for longer"
     )]
-    FewPaths { ended: usize, needed: usize },
+    FewCrossings { crossed: usize, needed: usize },
     #[error(
-        "the size's diffusion at the top is not resolved, so the attachment rate is rough. If running for longer does not help, lower `steps`"
-    )]
-    UnresolvedDiffusion,
-    #[error(
-        "{grown} of {ended} nuclei grew from the fitted top, far from a half: the top is misplaced, or the size is a poor reaction coordinate. The rate may be too high"
+        "{grown} of {ended} nuclei grew from the fitted top, far from a half: the top is misplaced, or the size is a poor reaction coordinate. The rate allows for that, and the critical size does not"
     )]
     LopsidedCommittor { grown: usize, ended: usize },
     #[error(
-        "there is no rate, because the nuclei that were let go show no diffusion at the top: {grown} grew and {shrunk} shrank. If both are many or few, run for longer; if not, the top is misplaced"
+        "there is no rate, because none of the {ended} paths through the top has crossed the barrier. If those are few, run for longer; if not, the top is misplaced"
     )]
-    NoDiffusion { grown: usize, shrunk: usize },
+    NoCrossing { ended: usize },
 
     // Curves over temperature or pressure
     #[error("{name} is provisional")]

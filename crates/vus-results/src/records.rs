@@ -1,7 +1,7 @@
 //! What chains record besides their series: their moves, the bulk phases, and the paths from the top.
 
 use serde::{Deserialize, Serialize};
-use vus_analysis::Path;
+use vus_analysis::{Fit, Kinetics, Path, Shot};
 use vus_core::transition::Transition;
 use vus_particles::order::Census;
 use vus_particles::state::Particles;
@@ -111,20 +111,30 @@ pub fn pinning_spring(particles: usize) -> f64 {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct AttachmentPaths {
     /// The last may be under way.
-    pub paths: Vec<Path>,
-    /// The time between a path's sizes.
-    pub interval: f64,
-    /// Whether that time has been shortened.
     #[serde(default)]
-    pub is_fine: bool,
+    pub shots: Vec<Shot>,
+    /// The time between a shot's sizes.
+    #[serde(default)]
+    pub shot_interval: f64,
+    /// Those of format 1, which were followed only forward.
+    pub paths: Vec<Path>,
+    /// The time between their sizes.
+    pub interval: f64,
     /// Of the nuclei as they were let go.
     pub census: Census,
 }
 
 impl AttachmentPaths {
-    /// How many have grown, and how many have shrunk.
-    pub fn fates(&self) -> [usize; 2] {
-        [true, false].map(|grew| self.paths.iter().filter(|path| path.grew == Some(grew)).count())
+    /// How many shots have crossed the barrier, and how many have ended.
+    pub fn crossings(&self) -> [usize; 2] {
+        let ended = self.shots.iter().filter_map(Shot::crossed);
+        [ended.clone().filter(|&crossed| crossed).count(), ended.count()]
+    }
+
+    /// What they show, and the time between their sizes.
+    pub fn kinetics(&self, fit: &Fit) -> Option<(Kinetics, f64)> {
+        let earlier = || Some((Kinetics::of_halves(&self.paths, fit)?, self.interval));
+        Kinetics::of(&self.shots, fit).map(|own| (own, self.shot_interval)).or_else(earlier)
     }
 }
 

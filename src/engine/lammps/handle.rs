@@ -9,6 +9,7 @@ use vus_core::units::Units;
 use vus_particles::formats::script::quoted_line;
 use vus_particles::geometry::Cell;
 
+use super::crash;
 use super::output::{self, watch};
 use super::scratch::Visit;
 use crate::mpi::{self, Ranks, Team};
@@ -89,11 +90,13 @@ impl<'a> Lammps<'a> {
 
     /// Runs a command of our own making. Users' text goes through [`Self::words`].
     pub fn command(&self, line: &str) -> Result<()> {
-        log::debug!("LAMMPS: {line}");
-        let line = c_text(line)?;
+        let text = c_text(line)?;
         watch().printed.clear();
-        // SAFETY: the handle is live and the string ends in NUL.
-        unsafe { ffi::lammps_command(self.raw, line.as_ptr()) };
+        crash::guarded(line, || {
+            log::debug!("LAMMPS: {line}");
+            // SAFETY: the handle is live and the string ends in NUL.
+            unsafe { ffi::lammps_command(self.raw, text.as_ptr()) };
+        });
         self.check()
     }
 

@@ -7,6 +7,7 @@ mod arrangement;
 mod atoms;
 mod configuration;
 mod constraints;
+mod crash;
 mod deck;
 mod engine;
 mod fixes;

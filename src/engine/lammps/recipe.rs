@@ -130,6 +130,23 @@ pub fn refuse_pair_style(words: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// The command with no path that LAMMPS would read only later, when the deck's folder is no longer the current one.
+/// `hdnnp` does so with its folder.
+pub fn anchored(mut words: Words) -> Words {
+    let is_style = |word: &String| words[0] == "pair_style" && word == "hdnnp";
+    let Some(cutoff) = words.iter().position(is_style).map(|at| at + 1) else { return words };
+    let key = words.iter().position(|word| word == "dir").unwrap_or_else(|| {
+        let at = words.len().min(cutoff + 1);
+        words.splice(at..at, ["dir", "hdnnp"].map(String::from));
+        at
+    });
+    if let Some(folder) = words.get_mut(key + 1) {
+        *folder =
+            std::path::absolute(&folder).map_or(folder.clone(), |own| own.display().to_string());
+    }
+    words
+}
+
 fn runs_program(words: &[String]) -> bool {
     pair_styles(words).any(|(_, parts)| ["python", "mliappy", "unified"].contains(&parts[0]))
 }
@@ -293,7 +310,7 @@ impl Recipe {
                 .iter()
                 .enumerate()
                 .map(|(at, word)| made.get(word).filter(|_| at > 1).unwrap_or(word));
-            lammps.words(&own.collect::<Vec<_>>())?;
+            lammps.words(&anchored(own.cloned().collect()))?;
         }
         for words in &self.extra_forces {
             lammps.words(&["fix_modify", &words[1], "energy", "yes"])?;

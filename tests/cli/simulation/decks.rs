@@ -257,3 +257,25 @@ fn an_accelerator_package_can_be_switched_on() {
         .expect(0, &["lj/cut/opt"]);
     folder.attempt(1, "bad", "system.lammps_args = ['-nonesuch']").expect(2, &["lammps_args"]);
 }
+
+#[test]
+fn a_crash_of_lammps_in_a_decks_command_is_an_error_with_its_line() {
+    use std::io::{BufRead, BufReader, Read};
+    let folder = with_deck(&format!("{DECK}fix 1 all nve\nrun 1000000000\n"));
+    let file = folder.window("out", "system.prepare = 'deck'");
+    for signal in ["SEGV", "ABRT"] {
+        let mut command = folder.launcher(1);
+        command
+            .args(["check", &file])
+            .env("RUST_LOG", "debug")
+            .stderr(std::process::Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let (mut log, mut rest) = (BufReader::new(child.stderr.take().unwrap()), String::new());
+        assert!(log.by_ref().lines().any(|line| line.unwrap().contains("run 1000000000")));
+        let kill = format!("kill -{signal} {}", child.id());
+        folder.command("sh").args(["-c", &kill]).output().unwrap();
+        log.read_to_string(&mut rest).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(2), "{rest}");
+        assert!(rest.contains("in.deck, line 13") && rest.contains("crashed"), "{rest}");
+    }
+}

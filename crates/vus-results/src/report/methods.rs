@@ -131,7 +131,7 @@ impl CampaignReport<'_> {
             (!fit.fillers.is_empty() && !fit.spans_top, format!("{} further window(s) overlapped the others, and MBAR (Shirts and Chodera, doi:10.1063/1.2978177) carried the {parent}'s counts up to that size.", fit.fillers.len())),
             (
                 findings.rate.as_ref().is_some_and(|rate| rate.attachment_rate.is_some()),
-                "The attachment rate is half the slope of the size's mean squared change in unbiased molecular dynamics at the top (Auer and Frenkel, doi:10.1063/1.1638740).".into(),
+                "The prefactor comes from the transition paths among unbiased trajectories, which were followed forward and backward in time from the top (Hummer, doi:10.1063/1.1630572).".into(),
             ),
         ];
         sentences

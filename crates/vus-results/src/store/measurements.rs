@@ -160,13 +160,11 @@ pub fn read_bulk_runs(directory: &Path) -> Result<Vec<BulkSeries>> {
 /// Of all walkers together.
 pub fn read_releases(directory: &Path) -> Result<AttachmentPaths> {
     let mut all = AttachmentPaths::default();
-    let records = records::<AttachmentPaths>(&directory.join(RELEASES))?;
-    all.is_fine = records.iter().any(|own| own.is_fine);
-    for own in records {
-        if own.is_fine == all.is_fine {
-            all.paths.extend(own.paths);
-            all.interval = own.interval;
-        }
+    for own in records::<AttachmentPaths>(&directory.join(RELEASES))? {
+        all.shots.extend(own.shots);
+        all.paths.extend(own.paths);
+        all.shot_interval = all.shot_interval.max(own.shot_interval);
+        all.interval = all.interval.max(own.interval);
         own.census
             .into_iter()
             .for_each(|(kind, count)| *all.census.entry(kind).or_default() += count);

@@ -2,7 +2,7 @@
 
 mod run;
 
-use vus_analysis::{BarrierTop, ENOUGH_PATHS, Estimate, Intervals, Kinetics, Path};
+use vus_analysis::{BarrierTop, ENOUGH_CROSSINGS, Estimate, Intervals, Kinetics};
 use vus_core::error::{Error, Result};
 use vus_core::transition::Transition;
 use vus_md::Integrator;
@@ -24,11 +24,9 @@ use run::AttachmentRun;
 
 /// A bubble changes its size far faster than a cluster does, and is measured so much more often.
 const BUBBLE_FRAMES: u32 = 6;
-/// Still finer frames would follow the particles' vibrations.
-const FINE_FRAMES: u32 = 4;
-const MOST_PATHS: usize = 1000;
-/// In frames.
-const SHORT_PATH: usize = 32;
+const SHOTS: std::ops::Range<usize> = 20..500;
+/// The error of ln f⁺, for each kT of `precision`. It adds 8% to the error of ln J.
+const DOUBT: f64 = 0.4;
 /// Once there are enough paths to judge by, a round adds this share.
 const ROUND_SHARE: f64 = 0.25;
 
@@ -37,23 +35,13 @@ pub const STAGE: Stage = Stage { name: "releasing", purpose: "for the rate", pla
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Task {
-    /// Lets nuclei go at the top, starting from a walker of `run`, until so many have met their fate.
-    Release { top: BarrierTop, run: Run, walker: usize, is_fine: bool, paths: usize },
+    /// Lets nuclei go at the top, starting from a walker of `run`, until it has so many whole paths.
+    Release { top: BarrierTop, run: Run, walker: usize, paths: usize },
 }
 
-/// Whether nuclei leave the top too fast for the frames to show their diffusion, as a metal's do. They are then followed
-/// anew, in finer frames and to the deep ends.
-fn is_too_fast(paths: &[Path], kinetics: Option<&Kinetics>) -> bool {
-    let ended = paths.iter().filter(|path| path.grew.is_some()).count();
-    ended >= 2 && paths.iter().all(|path| path.sizes.len() < SHORT_PATH)
-        || ended >= ENOUGH_PATHS && kinetics.is_some_and(|found| !found.is_resolved)
-}
-
-/// Whether the attachment rate's error adds little to a barrier's of `precision`.
-fn has_enough_paths(kinetics: &Kinetics, precision: f64) -> bool {
-    let Estimate { value, error } = kinetics.attachment;
-    kinetics.ended >= MOST_PATHS
-        || (kinetics.ended >= ENOUGH_PATHS && error <= 0.3 * precision * value)
+fn is_precise(kinetics: Kinetics, precision: f64) -> bool {
+    let Estimate { value, error } = kinetics.flux;
+    kinetics.crossed >= ENOUGH_CROSSINGS && error <= DOUBT * precision * value
 }
 
 pub fn is_wanted(state: &CampaignState) -> bool {
@@ -69,50 +57,34 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
     let fit = data
         .and_then(|data| vus_analysis::fit(&data, state.delta_mu(), Intervals::Calibrated).ok());
     let Some(fit) = fit else { return Ok(Plan::Done) };
-    let (released, top) = (read_releases(state.directory())?, BarrierTop::of(&fit, false));
-    let kinetics = Kinetics::of(&released.paths, &top);
-    let is_fine = released.is_fine || is_too_fast(&released.paths, kinetics.as_ref());
-    let top = BarrierTop::of(&fit, is_fine);
-    let distance = |run: &&Run| (run.target() - top.size).abs();
+    let released = read_releases(state.directory())?;
+    let ([crossed, ended], precision) = (released.crossings(), state.settings.campaign.precision);
+    let is_precise =
+        Kinetics::of(&released.shots, &fit).is_some_and(|own| is_precise(own, precision));
+    let is_open = ended < if is_precise { SHOTS.start } else { SHOTS.end };
+    let distance = |run: &&Run| (run.target() - fit.critical_size).abs();
     let nearest = state.layout.windows.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let is_enough = |found| {
-        is_fine == released.is_fine && has_enough_paths(&found, state.settings.campaign.precision)
-    };
-    let Some(run) = nearest.filter(|_| !kinetics.is_some_and(is_enough)) else {
-        return Ok(Plan::Done);
-    };
-    let [grown, shrunk] = released.fates();
-    // The first paths show whether the frames are fine enough.
-    let more = match grown + shrunk {
-        0 => 1,
-        ended => ENOUGH_PATHS.saturating_sub(ended).max((ROUND_SHARE * ended as f64) as usize),
-    };
+    let Some(run) = nearest.filter(|_| is_open) else { return Ok(Plan::Done) };
+    let top = BarrierTop::of(&fit, run.atoms);
+    let more = SHOTS.start.saturating_sub(ended).max((ROUND_SHARE * ended as f64) as usize);
     let more = more.div_ceil(state.walkers);
     let job = |walker: usize| {
-        let own = read_release(state.directory(), walker)?;
-        let paths = more + if own.is_fine == is_fine { own.fates().iter().sum() } else { 0 };
-        let task = Task::Release { top, run: run.clone(), walker, is_fine, paths };
-        Ok(Job::new(task, run.atoms, 1000.0 * more as f64))
+        let paths = more + read_release(state.directory(), walker)?.crossings()[1];
+        let task = Task::Release { top, run: run.clone(), walker, paths };
+        Ok(Job::new(task, run.atoms, 2000.0 * more as f64))
     };
-    let progress = format!(
-        "measuring the rate: from the top, {grown} nuclei have grown and {shrunk} have shrunk"
-    );
+    let progress = format!("measuring the rate: {crossed} of {ended} paths have crossed the top");
     Ok(Plan::Round { jobs: (0..state.walkers).map(job).collect::<Result<_>>()?, progress })
 }
 
 /// The system under `integrator`, with the true masses and a time step that needs no energy test. It follows from `own`, the
 /// pilot's sampling, so that frames are equally far apart in every box.
-fn with_real_dynamics(
-    start: &Start,
-    own: &Sampling,
-    integrator: Integrator,
-    is_fine: bool,
-) -> System {
+fn with_real_dynamics(start: &Start, own: &Sampling, integrator: Integrator) -> System {
     let mut system = start.system.clone();
     let lightening = own.inertia.unwrap_or(1.0).sqrt().ceil() as u32;
     let shortening = lightening * if own.integrator == Integrator::Nve { 2 } else { 1 };
     let is_bubble = system.settings.order.transition() == Transition::Cavitation;
-    let frames = if is_bubble { BUBBLE_FRAMES } else { 1 } * if is_fine { FINE_FRAMES } else { 1 };
+    let frames = if is_bubble { BUBBLE_FRAMES } else { 1 };
     system.set_sampling(Sampling {
         integrator,
         steps: own.steps.saturating_mul(shortening).div_ceil(frames),
@@ -125,17 +97,17 @@ fn with_real_dynamics(
 }
 
 fn perform(context: &Context, job: &Job) -> Result<f64> {
-    let Task::Release { ref top, ref run, walker, is_fine, paths } = job.task()?;
+    let Task::Release { ref top, ref run, walker, paths } = job.task()?;
     let (start, team, sampling) =
         (context.start(run.atoms)?, context.team, &context.state.pilot()?.sampling);
     let (path, is_over) = (release_path(context.directory(), walker), || context.control.is_over());
     let has_pressure = start.system.dynamics.pressure.is_some();
     let integrator = if has_pressure { Integrator::Npt } else { Integrator::Nvt };
-    let mut system = with_real_dynamics(&start, sampling, integrator, is_fine);
+    let mut system = with_real_dynamics(&start, sampling, integrator);
     let particles = match system.lammps(team) {
         // Rigid bodies have no thermostat here.
         Err(Error::Input(_) | Error::InDeck(_)) => {
-            system = with_real_dynamics(&start, sampling, Integrator::Nve, is_fine);
+            system = with_real_dynamics(&start, sampling, Integrator::Nve);
             start.particles.clone()
         }
         engine => engine?.particles,
@@ -155,13 +127,8 @@ fn perform(context: &Context, job: &Job) -> Result<f64> {
             AttachmentRun::new(state.map_or_else(|| context.plant(&start, &holding, top.size), Ok)?)
         }
     };
-    if record.is_fine != is_fine {
-        record.paths.clear();
-        release.drop_flight();
-    }
-    (record.interval, record.is_fine) = (free.dynamics.duration(), is_fine);
-    let is_done =
-        |record: &AttachmentPaths| team.decide(record.fates().iter().sum::<usize>() >= paths);
+    record.shot_interval = free.dynamics.duration();
+    let is_done = |record: &AttachmentPaths| team.decide(record.crossings()[1] >= paths);
     while !is_done(&record) && context.has_time() {
         release.advance([&holding, &free], top, &mut record, Context::stretch(&start, &free))?;
         context.save(&path, &Work { record: &record, chain: Some(&release) })?;

@@ -20,7 +20,7 @@ use super::fixes::{self, Fix, Role};
 use super::handle::Lammps;
 use super::output::blame;
 use super::recipe::{
-    DECK, Note, Verdict, digest, environment_digest, find_potential, refuse_pair_style,
+    DECK, Note, Verdict, anchored, digest, environment_digest, find_potential, refuse_pair_style,
     states_model,
 };
 use super::scratch::Scratch;
@@ -356,7 +356,9 @@ impl<'a> Deck<'a> {
             Fix { words: words.clone(), place: self.place.clone(), role, walls: Vec::new() };
         let is_spare = role == Role::Observer
             || !self.do_runs && matches!(role, Role::Bath | Role::Integrator);
-        if DROPPED.contains(&fix.style()) || is_spare && self.lacks(c"fix", &words)? {
+        // LAMMPS still calls a `fix gle` after its `unfix`, and crashes.
+        let is_absent = is_spare && (fix.style() == "gle" || self.lacks(c"fix", &words)?);
+        if DROPPED.contains(&fix.style()) || is_absent {
             outputs::written_words(&words)
                 .into_iter()
                 .for_each(|at| self.outputs.forgo(&words[at], &self.place));
@@ -431,7 +433,7 @@ impl<'a> Deck<'a> {
         refuse_pair_style(&words)?;
         potential_file::check(&sent, self.setup.words_of("pair_style"))?;
         size::check_command(self.lammps, self.scratch, &sent, self.setup.words_of("lattice"))?;
-        self.lammps.words(&sent)?;
+        self.lammps.words(&anchored(sent.clone()))?;
         match command {
             "minimize" => self.note(Verdict::Kept, &self.place.clone(), &words.join(" ")),
             "velocity" => self.note(Verdict::Overridden, &self.place.clone(), &words.join(" ")),
