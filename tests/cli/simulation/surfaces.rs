@@ -198,6 +198,20 @@ fn a_wall_that_the_crystal_covers_unaided_is_diagnosed_as_wetted() {
     folder.write("out.toml", file).run(&["out.toml"]).expect(1, &["wets the surface completely"]);
 }
 
+/// At 0.41, which mislabels equal shares of the bulk phases, nuclei hide in the windows and the rate is 8 times too high.
+#[test]
+fn ice_on_a_wall_gets_a_threshold_that_sees_its_nuclei() {
+    let folder = Folder::new();
+    folder.run(&["init", "surface", "."]).expect(0, &[]);
+    let file = "[system]\ndeck = 'in.walls'\nvariables = { depth = 1.8, across = 5, cells = 4 }\ntemperature = 213\npressure = 0\n\
+                [campaign]\ncrystal = 'ice-ih'\nsurface = { fix = 'walls', face = [0, 0, 1] }\ndelta_mu = 0.655\n\
+                [sampling]\ntimestep = 12\nstages = 3\nsteps = 24\n[output]\ndirectory = 'out'\n";
+    let pilot = || folder.stored("campaign.json")["pilot"].clone();
+    folder.write("out.toml", file).interrupt(1, "out.toml", "KILL", &|| pilot().is_object());
+    let threshold = number(&pilot()["order"]["criterion"]["threshold"]);
+    assert!((0.36..0.395).contains(&threshold), "{threshold}");
+}
+
 #[test]
 fn what_is_no_flat_substrate_is_refused_with_the_cause() {
     let cases = [

@@ -5,6 +5,7 @@ use vus_core::error::{Result, refuse};
 use vus_core::transition::Transition;
 use vus_core::warning::Warning;
 
+use super::{Criterion, OrderParameter};
 use crate::geometry::{Frame, difference, dot};
 use crate::neighbors::pairs_within;
 
@@ -15,6 +16,12 @@ const BINS: usize = 110;
 const SMOOTHING: usize = 4;
 /// The fit is joined to the parent phase's own clusters, so that must have some.
 const LEAST_MISLABELLED: f64 = 1e-3;
+/// A threshold is loosened until the liquid has one cluster above this size among so many particles, or this share mislabelled.
+/// At three times that share, mW's clusters are so ragged that they touch their images, and its campaign is no cheaper.
+const SMALL_CLUSTER: usize = 8;
+const PARTICLES_PER_CLUSTER: f64 = 4000.0;
+const MOST_MISLABELLED: f64 = 0.01;
+const BISECTIONS: u32 = 7;
 /// The phases are well apart if neither has more than this share mislabelled.
 const SEPARATE: f64 = 0.05;
 const HISTOGRAM_BINS: usize = 80;
@@ -152,6 +159,12 @@ impl Margins {
         parent[parent.partition_point(is_low).min(parent.len() - 1)]
     }
 
+    /// The loosest threshold that a liquid may have.
+    pub fn loosest(&self) -> f64 {
+        let liquid = &self.0[0];
+        liquid[((1.0 - MOST_MISLABELLED) * liquid.len() as f64) as usize]
+    }
+
     /// Values, and their probability density in each phase.
     pub fn distributions(&self) -> Vec<[f64; 3]> {
         let ends = || self.0.iter().flat_map(|margins| [margins[0], margins[margins.len() - 1]]);
@@ -165,6 +178,29 @@ impl Margins {
     }
 }
 
+/// The loosest threshold in the `range` at which the `liquid`, with so many `particles` in a frame, has only small clusters.
+///
+/// A young nucleus is less ordered than its bulk crystal. A strict threshold sees only a flickering core of it, so a
+/// window sticks, or holds a far larger nucleus than it reports.
+pub fn loosened(
+    criterion: &Criterion,
+    (liquid, particles): (&[Frame], f64),
+    [mut loose, mut strict]: [f64; 2],
+) -> Result<f64> {
+    let allowed = liquid.len() as f64 * particles / PARTICLES_PER_CLUSTER;
+    loose = loose.min(strict);
+    for _ in 0..BISECTIONS {
+        let (middle, mut large) = (0.5 * (loose + strict), 0);
+        let tried = criterion.with(criterion.cutoff, Some(middle));
+        for frame in liquid {
+            let clusters = tried.bond_order((0..frame.positions.len()).collect()).measure(frame)?;
+            large += clusters.sizes.partition_point(|&size| size > SMALL_CLUSTER);
+        }
+        *(if large as f64 > allowed { &mut loose } else { &mut strict }) = middle;
+    }
+    Ok(strict)
+}
+
 #[cfg(test)]
 mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
@@ -172,7 +208,7 @@ mod tests {
 
     use super::*;
     use crate::formats::Trajectory;
-    use crate::order::{Criterion, OrderParameter, Rule};
+    use crate::order::Rule;
     use crate::testing::gas;
 
     fn frame(name: &str) -> Frame {
@@ -207,6 +243,27 @@ mod tests {
         assert!(close.mislabelled(0.3).iter().all(|share| (share - 0.02275).abs() < 1e-4));
         let apart = Margins::new([normal(0.1, 0.02), normal(0.5, 0.02)]);
         assert!((apart.threshold(Transition::Freezing) - (0.1 + 3.09 * 0.02)).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_threshold_is_loosened_until_the_liquid_has_its_share_of_clusters() {
+        let liquid = [frame("lammps-inputs/mw/start/liquid.dump.gz")];
+        let criterion = Criterion::default().with(Some(3.51), None);
+        let large = |threshold: f64| {
+            let mut order =
+                criterion.with(Some(3.51), Some(threshold)).bond_order((0..2000).collect());
+            order.measure(&liquid[0]).unwrap().sizes.iter().filter(|&&size| size > 8).count()
+        };
+        let chosen = |particles, range| loosened(&criterion, (&liquid, particles), range).unwrap();
+        for (particles, allowed) in [(2000.0, 0), (12_000.0, 3)] {
+            let threshold = chosen(particles, [0.28, 0.42]);
+            assert!(
+                large(threshold) <= allowed && large(threshold - 0.002) > allowed,
+                "{threshold}"
+            );
+        }
+        assert!((chosen(2000.0, [0.39, 0.42]) - 0.39).abs() < 1e-3);
+        assert_eq!(chosen(2000.0, [0.39, 0.25]), 0.25);
     }
 
     #[test]

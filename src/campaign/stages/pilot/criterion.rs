@@ -5,7 +5,9 @@ use vus_core::transition::Transition;
 use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
-use vus_particles::order::calibration::{Calibration, Margins, first_minimum, pair_correlation};
+use vus_particles::order::calibration::{
+    Calibration, Margins, first_minimum, loosened, pair_correlation,
+};
 use vus_particles::order::{Clusters, Criterion, OrderParameter};
 use vus_particles::state::State;
 use vus_results::store::state::TriedCriterion;
@@ -20,9 +22,8 @@ use crate::schedule::too_strong;
 const MOST_FRAMES: u64 = 40;
 /// With this share of the crystal mislabelled, it is no different from the liquid.
 const HOPELESS: f64 = 0.3;
-/// On a surface, so many thresholds are tried. Its layers may hold a cluster of the second size.
-const THRESHOLD_STEPS: u32 = 8;
-const SMALL_CLUSTER: usize = 6;
+/// A surface's clusters are counted against the particles of so many layers.
+const LAYERS: f64 = 6.0;
 
 /// Of the particles that count.
 pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Frame>> {
@@ -51,18 +52,13 @@ fn clusters(frames: &[Frame], criterion: &Criterion) -> Result<Vec<Clusters>> {
     frames.iter().map(of_frame).collect()
 }
 
-/// The layers at a wall are more ordered than the bulk, and must not pass for a nucleus. But a strict threshold makes
-/// the size noisy, so this is the loosest of the `range` at which the largest cluster in these `frames` is mostly small.
-fn above_layers(frames: &[Frame], criterion: &Criterion, [low, high]: [f64; 2]) -> Result<f64> {
-    for step in 0..THRESHOLD_STEPS {
-        let threshold =
-            rounded(low + (high - low) * f64::from(step) / f64::from(THRESHOLD_STEPS), 3);
-        let found = clusters(frames, &criterion.with(criterion.cutoff, Some(threshold)))?;
-        if 2 * found.iter().filter(|own| own.largest() <= SMALL_CLUSTER).count() >= frames.len() {
-            return Ok(threshold);
-        }
-    }
-    Ok(high)
+/// The particles among which clusters form. The `liquid` is in the bulk.
+fn exposed(start: &Start, liquid: &Frame) -> f64 {
+    let (frame, count) = (&start.state.frame, liquid.positions.len() as f64);
+    start.particles.slab().map_or(count, |slab| {
+        let area = slab.area(&frame.cell) * slab.wetted(&frame.cell, &frame.positions).len() as f64;
+        LAYERS * area * (count / liquid.cell.volume()).powf(2.0 / 3.0)
+    })
 }
 
 /// For the `frames` of an unbiased liquid on a substrate.
@@ -124,19 +120,22 @@ pub fn calibrate(
         let between = |liquid: &[Frame]| {
             Ok::<_, Error>(Margins::new([margins(liquid, &criterion)?, of_solid.clone()]))
         };
-        let (mut margins, chosen) =
-            (between(&liquid)?, |own: &Margins| rounded(own.threshold(transition), 3));
-        let mut threshold = given.threshold().unwrap_or_else(|| chosen(&margins));
+        let mut margins = between(&liquid)?;
+        let (loosest, even) = (margins.loosest(), margins.threshold(transition));
         if has_surface {
-            refuse_wetting(&layered, &given.with(Some(cutoff), Some(threshold)))?;
+            refuse_wetting(&layered, &given.with(Some(cutoff), given.threshold().or(Some(even))))?;
             margins = between(&layered)?;
-            let range = [threshold, given.threshold().unwrap_or(threshold.max(chosen(&margins)))];
-            threshold = if range[0] < range[1] {
-                above_layers(&layered, &criterion, range)?
-            } else {
-                threshold
-            };
         }
+        let threshold = match given.threshold() {
+            Some(threshold) => threshold,
+            None if transition == Transition::Melting => rounded(even, 3),
+            None => {
+                // The layers at a wall are more ordered than the bulk, and must not pass for a nucleus.
+                let range = [loosest, even.max(margins.threshold(transition))];
+                let parent = if has_surface { &layered } else { &liquid };
+                rounded(loosened(&criterion, (parent, exposed(start, &liquid[0])), range)?, 3)
+            }
+        };
         criterion = given.with(Some(cutoff), Some(threshold));
         let mislabelled @ [_, share] = margins.mislabelled(threshold);
         (calibration.mislabelled, calibration.distributions) =
