@@ -1,4 +1,4 @@
-//! Finds the face of the crystal that a substrate prefers.
+//! Finds the face of the crystal that a substrate prefers, or that it repels them all.
 
 use vus_core::error::Result;
 use vus_particles::geometry::Vector3;
@@ -24,6 +24,7 @@ pub fn candidates(choice: &CrystalChoice) -> [Vector3; 3] {
 }
 
 /// The `source` with the face on which free seeds of this `size` stay the largest, unless the user has named one.
+/// If spheres in the middle of the liquid do better still, it is those.
 pub fn preferred(
     start: &Start,
     team: &Ranks,
@@ -38,24 +39,27 @@ pub fn preferred(
     else {
         return Ok(source);
     };
+    let caps = candidates(choice).map(|face| {
+        (format!("on the face {face:?}"), Source::Cap { crystal: crystal.clone(), face })
+    });
+    let sphere = ("away from the surface".into(), Source::Crystal(crystal.clone()));
     let mut best = (f64::MIN, source.clone());
-    for face in candidates(choice) {
-        let (own, mut mean) = (Source::Cap { crystal: crystal.clone(), face }, 0.0);
+    for (place, own) in caps.into_iter().chain([sphere]) {
+        let (is_cap, mut mean) = (matches!(own, Source::Cap { .. }), 0.0);
         for seed in 0..SEEDS {
-            let runner = start.runner(team, &format!("face {face:?}, seed {seed}"), is_interrupted);
+            let runner = start.runner(team, &format!("{place}, seed {seed}"), is_interrupted);
             let planted = own.seed(&runner, &start.state, size)?;
             runner.run("trying", &runner.dynamics, planted.into(), |sampler, chain| {
                 sampler.cycle(chain, false)?;
                 let nucleus = chain.clusters.nucleus(&chain.state.frame, start.order.selection());
                 let is_attached = slab.contact(&chain.state.frame.cell, &nucleus).is_attached;
-                mean += f64::from(is_attached) * chain.size() / (SEEDS as u64 * CYCLES) as f64;
+                mean += f64::from(is_attached == is_cap) * chain.size()
+                    / (SEEDS as u64 * CYCLES) as f64;
                 Ok(chain.moves.cycles < CYCLES)
             })?;
         }
         if team.is_first() {
-            log::info!(
-                "on the face {face:?}, seeds of {size:.0} keep a mean size of {mean:.1} on the surface"
-            );
+            log::info!("{place}, seeds of {size:.0} keep a mean size of {mean:.1}");
         }
         if team.decide(mean > best.0) {
             best = (mean, own);

@@ -256,3 +256,22 @@ fn sizes_that_only_grow_show_no_barrier() {
         Data { windows: plan(70.0, 0.6).into_iter().map(window).collect(), ..Data::default() };
     assert!(matches!(fit(&data, 0.6, Intervals::Calibrated), Err(Error::NoBarrier(_))));
 }
+
+#[test]
+fn paths_that_were_followed_only_forward_give_the_rate_of_a_diffusing_size() {
+    let (fit, mut random) = (calibrated(&synthetic(1, 200.0, 0.0)).unwrap(), random(2));
+    let (top, shape, diffusion) = (BarrierTop::of(&fit, 2000), fit.shape(), 0.5_f64);
+    let mut path = || {
+        let (mut size, mut sizes) = (top.size, vec![top.size]);
+        while (top.ends[0]..top.ends[1]).contains(&size) {
+            size += diffusion * (shape.at(size - 0.5) - shape.at(size + 0.5))
+                + (2.0 * diffusion).sqrt() * random.sample::<f64, _>(StandardNormal);
+            sizes.push(size);
+        }
+        Path { sizes, grew: Some(size > top.size) }
+    };
+    let kinetics = Kinetics::of_halves(&Vec::from_iter((0..2000).map(|_| path())), &fit).unwrap();
+    let Estimate { value, error } = kinetics.flux.times(1.0 / (fit.zeldovich * diffusion));
+    // All start at the very top, where a true shot is drawn from around it. That leaves a few percent.
+    assert!((value - 1.0).abs() < 0.1 + 3.0 * error && kinetics.crossed == 0, "{value} ± {error}");
+}

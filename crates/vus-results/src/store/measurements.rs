@@ -160,14 +160,38 @@ pub fn read_bulk_runs(directory: &Path) -> Result<Vec<BulkSeries>> {
 /// Of all walkers together.
 pub fn read_releases(directory: &Path) -> Result<AttachmentPaths> {
     let mut all = AttachmentPaths::default();
-    for own in records::<AttachmentPaths>(&directory.join(RELEASES))? {
+    let records = records::<AttachmentPaths>(&directory.join(RELEASES))?;
+    // Format 1 started anew, with closer frames, where the size was noisy.
+    let intervals = records.iter().filter(|own| !own.paths.is_empty()).map(|own| own.interval);
+    all.interval = intervals.reduce(f64::min).unwrap_or_default();
+    for own in records {
         all.shots.extend(own.shots);
-        all.paths.extend(own.paths);
+        all.paths.extend(own.paths.into_iter().filter(|_| own.interval == all.interval));
         all.shot_interval = all.shot_interval.max(own.shot_interval);
-        all.interval = all.interval.max(own.interval);
         own.census
             .into_iter()
             .for_each(|(kind, count)| *all.census.entry(kind).or_default() += count);
     }
     Ok(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_releases_of_format_1_open_with_their_closest_frames() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::create_dir(folder.path().join(RELEASES)).unwrap();
+        for (team, interval, is_fine) in [(0, 2.0, false), (1, 0.5, true), (2, 0.5, true)] {
+            let path = serde_json::json!({"sizes": [70, 80 + team], "grew": true});
+            let record = serde_json::json!({"paths": [path], "interval": interval, "is_fine": is_fine,
+                "census": {}, "core_hours": 0.1});
+            let work = serde_json::json!({"record": record, "chain": null});
+            std::fs::write(release_path(folder.path(), team), work.to_string()).unwrap();
+        }
+        let found = read_releases(folder.path()).unwrap();
+        assert_eq!(Vec::from_iter(found.paths.iter().map(|path| path.sizes[1])), [81.0, 82.0]);
+        assert_eq!((found.interval, found.crossings()), (0.5, [0, 0]));
+    }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use vus_analysis::bias::Bias;
 use vus_core::error::Result;
+use vus_core::transition::Transition;
 use vus_particles::state::State;
 use vus_results::records::{BulkSample, BulkSeries, MoveCounts, Phase, pinning_spring};
 
@@ -14,6 +15,8 @@ const RELAXING_CYCLES: u64 = 20;
 pub const VOLUME_MOVES: u32 = 4;
 /// One phase has turned into the other once the largest cluster passes this share.
 const LOST: f64 = 0.15;
+/// A liquid that froze was sound until its largest cluster last had this share.
+const SOUND: f64 = 0.02;
 
 /// Where one chain stands.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -76,7 +79,12 @@ impl BulkChain {
         })?;
         record.acceptance = chain.moves.acceptance();
         if runner.team.decide(is_lost) {
-            record.samples.clear();
+            // A deeply supercooled liquid freezes now and then, in any long run.
+            let has_frozen = runner.criterion.transition() == Transition::Freezing
+                && record.bulk_run.phase == parent;
+            let last =
+                record.samples.iter().rposition(|sample| has_frozen && sample.solid <= SOUND);
+            record.samples.truncate(last.unwrap_or(0));
             record.losses += 1;
             return Ok(None);
         }

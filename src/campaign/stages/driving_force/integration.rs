@@ -29,7 +29,9 @@ const MARGIN: f64 = 4.0;
 const EXPLORED: f64 = 0.7;
 /// When the budget runs low, these are enough.
 const HURRIED_CYCLES: usize = 30;
-const MOST_LOSSES: u32 = 3;
+/// A run may lose its phase so often, and once more for each so many samples that it has kept.
+const MOST_LOSSES: usize = 3;
+const SAMPLES_PER_LOSS: usize = 100;
 /// A coexistence run stands if it is within this share of the melting point.
 const CLOSE: f64 = 0.02;
 /// The first coexistence run is at this multiple of the campaign's temperature. Barriers that can be measured lie at
@@ -136,7 +138,12 @@ impl<'a> Integration<'a> {
                     "hardly a trajectory is accepted {place}, on the way to Δμ. Shorten `timestep`, or give `delta_mu`"
                 )
             }
-            _ if runs.iter().all(|run| run.losses < MOST_LOSSES) => return Ok(Pooled(runs)),
+            _ if runs.iter().all(|run| {
+                (run.losses as usize) < MOST_LOSSES + run.samples.len() / SAMPLES_PER_LOSS
+            }) =>
+            {
+                return Ok(Pooled(runs));
+            }
             Phase::Vapor => format!(
                 "the vapour keeps condensing {place}, so the driving force cannot be integrated through there. Check `coexistence_pressure`, or give the driving force"
             ),

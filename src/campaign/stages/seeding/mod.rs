@@ -106,7 +106,10 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
             Ok(Plan::Round { jobs: round(state, &seeds, &boxes)?, progress })
         }
         Verdict::TooLarge => {
-            let evidence = format!("the seeds put the critical size above {low:.0}");
+            let has_face = options.surface.as_ref().is_some_and(|surface| surface.face.is_some());
+            let doubt =
+                if has_face { " (unless the surface repels the `face` that you gave)" } else { "" };
+            let evidence = format!("the seeds put the critical size above {low:.0}{doubt}");
             Err(too_weak(terms, &evidence, boxes.limit))
         }
         Verdict::CriticalSize(_) if options.seeding_only => Ok(Plan::End),
