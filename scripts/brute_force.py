@@ -4,7 +4,7 @@
 Usage: scripts/brute_force.py water|copper|water-wall|lj-wall|vapour DIRECTORY EVENTS
 
 The water is mW at 201 K, and the copper is its example at 870 K. The walls are those of the example `surface`: for mW
-with a depth of 1.8 at 213 K, and for Lennard-Jones at kT = 0.495. Their rates are per area.
+with a depth of 1.8 at 213 K, and for Lennard-Jones at kT = 0.485. Their rates are per area.
 The vapour is the example `condensation` at a pressure of 0.014, in plain LAMMPS.
 It takes one core, and resumes from what DIRECTORY holds.
 """
@@ -57,7 +57,7 @@ WATER_WALL: Settings = {
     "sampling": BREATHING,
 }
 LJ_WALL: Settings = {
-    "system": {"temperature": 0.495, "prepare": "melt", "surface": {"fix": "walls"}},
+    "system": {"temperature": 0.485, "variables": {"across": 10, "cells": 7}, "prepare": "melt", "surface": {"fix": "walls"}},
     "order": {"method": "averaged-q6", "cutoff": 1.5, "threshold": 0.33},
     "sampling": BREATHING,
 }

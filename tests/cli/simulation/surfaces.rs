@@ -213,6 +213,28 @@ fn ice_on_a_wall_gets_a_threshold_that_sees_its_nuclei() {
 }
 
 #[test]
+#[ignore = "needs too much time for the suite"]
+fn a_seed_lies_on_a_wall_that_attracts_ice_and_keeps_off_one_that_repels_it() {
+    let folder = Folder::new();
+    folder.run(&["init", "surface", "."]).expect(0, &[]);
+    for (depth, attached) in [(1.8, 20), (0.2, 0)] {
+        let file = format!(
+            "[system]\ndeck = 'in.walls'\nvariables = {{ depth = {depth}, across = 5, cells = 6 }}\ntemperature = 215\npressure = 0\n\
+             prepare = 'melt'\ncrystal = 'ice-ih'\nsurface = {{ fix = 'walls' }}\n[order]\nmethod = 'averaged-q6'\ncutoff = 3.51\nthreshold = 0.385\n\
+             [bias]\ntarget = 45\nspring = 0.05\n[sampling]\nintegrator = 'nve'\ntimestep = 12\nstages = 3\nsteps = 42\ncycles = 20\n\
+             [output]\ndirectory = '{attached}'\n"
+        );
+        folder.write("out.toml", file).run(&["out.toml"]).expect(0, &[]);
+        let summary: Value =
+            serde_json::from_str(&folder.read(&format!("{attached}/summary.json"))).unwrap();
+        assert!(
+            (number(&summary["surface"]["attached_cycles"]) - f64::from(attached)).abs() < 5.0,
+            "{summary}"
+        );
+    }
+}
+
+#[test]
 fn what_is_no_flat_substrate_is_refused_with_the_cause() {
     let cases = [
         (

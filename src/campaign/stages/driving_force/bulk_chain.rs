@@ -79,15 +79,29 @@ impl BulkChain {
         })?;
         record.acceptance = chain.moves.acceptance();
         if runner.team.decide(is_lost) {
-            // A deeply supercooled liquid freezes now and then, in any long run.
             let has_frozen = runner.criterion.transition() == Transition::Freezing
                 && record.bulk_run.phase == parent;
-            let last =
-                record.samples.iter().rposition(|sample| has_frozen && sample.solid <= SOUND);
-            record.samples.truncate(last.unwrap_or(0));
+            record.samples.truncate(if has_frozen { before_nucleus(&record.samples) } else { 0 });
             record.losses += 1;
             return Ok(None);
         }
         Ok(Some(Self { state: chain.state, moves: chain.moves, ..self }))
+    }
+}
+
+/// How many of a frozen liquid's `samples` are sound. If it is deeply supercooled, it freezes in any long run.
+fn before_nucleus(samples: &[BulkSample]) -> usize {
+    samples.iter().rposition(|sample| sample.solid <= SOUND).map_or(0, |last| last + 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_liquid_that_froze_keeps_its_passing_clusters_and_drops_the_one_that_grew() {
+        let sample = |solid| BulkSample { enthalpy: 0.0, volume: 1.0, solid, force: 0.0 };
+        assert_eq!(before_nucleus(&[0.0, 0.06, 0.01, 0.04, 0.03, 0.1, 0.16].map(sample)), 3);
+        assert_eq!(before_nucleus(&[0.05, 0.1, 0.16].map(sample)), 0);
     }
 }
