@@ -57,7 +57,12 @@ WATER_WALL: Settings = {
     "sampling": BREATHING,
 }
 LJ_WALL: Settings = {
-    "system": {"temperature": 0.485, "variables": {"across": 10, "cells": 7}, "prepare": "melt", "surface": {"fix": "walls"}},
+    "system": {
+        "temperature": 0.485,
+        "prepare": "melt",
+        "surface": {"fix": "walls"},
+        "variables": {"across": 10, "cells": 7},
+    },
     "order": {"method": "averaged-q6", "cutoff": 1.5, "threshold": 0.33},
     "sampling": BREATHING,
 }
