@@ -73,7 +73,10 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
         let task = Task::Release { top, run: run.clone(), walker, paths };
         Ok(Job::new(task, run.atoms, 2000.0 * more as f64))
     };
-    let progress = format!("measuring the rate: {crossed} of {ended} paths have crossed the top");
+    let progress = match ended {
+        0 => "measuring the rate: the first paths from the top are under way".into(),
+        _ => format!("measuring the rate: {crossed} of {ended} paths have crossed the top"),
+    };
     Ok(Plan::Round { jobs: (0..state.walkers).map(job).collect::<Result<_>>()?, progress })
 }
 
