@@ -103,7 +103,12 @@ impl Coverage<'_> {
         let mut places: Vec<Place> = self.windows.iter().map(Place::of).collect();
         places.sort_by(|a, b| a.mean.total_cmp(&b.mean));
         let (changes, mut runs) = (layout.changes + 1, Vec::from_iter(layout.biased().cloned()));
-        let reason = if let Some((x, beside, purpose)) = self.gap(&places, boxes) {
+        let gap = self.gap(&places, boxes);
+        let spare = self.past_top(&places).filter(|_| gap.is_none());
+        runs.retain(|run| run.bias != spare);
+        let needs_third = spare.is_some() && runs.len() < FEWEST_FITTED;
+        let added = if needs_third { Some(self.stand_in(&places)?) } else { gap };
+        let reason = if let Some((x, beside, purpose)) = added {
             let run = beside.neighbor(x, boxes, changes)?;
             // A box that a smaller nucleus has outgrown will not do.
             let lower = runs.iter().filter(|own| own.target() < run.target());
@@ -111,9 +116,7 @@ impl Coverage<'_> {
             runs.push(Run::new(run.bias, atoms, changes));
             format!("a window at {} {purpose}", run.target())
         } else {
-            let spare = self.past_top(&places)?;
-            runs.retain(|run| run.bias != Some(spare));
-            format!("the window at {} is past the top, and rests", spare.target)
+            format!("the window at {} is past the top, and rests", spare?.target)
         };
         let planned_size = self.top.map_or(layout.planned_size, |(size, _)| size.min(boxes.limit));
         Some((arrange(runs, Layout { changes, planned_size, ..layout.clone() }), reason))
@@ -164,6 +167,13 @@ impl Coverage<'_> {
         let margin = width * if is_known { PAST_TOP } else { SPACING };
         let is_past = highest.mean - highest.doubt > surface(high.max(size)) + margin
             || self.hiding.contains(&highest.bias) && highest.mean > surface(size);
-        (is_past && others.len() >= FEWEST_FITTED).then_some(highest.bias)
+        is_past.then_some(highest.bias)
+    }
+
+    /// Like a gap: the middle of the two windows that are left, unless that is past the top too.
+    fn stand_in<'a>(&self, places: &'a [Place]) -> Option<(f64, &'a Place, &'static str)> {
+        let ([below, above, _], (_, [_, high])) = (places, self.top?) else { return None };
+        let x = 0.5 * (below.mean + above.mean);
+        (x < surface(high)).then_some((x, above, "takes the place of one past the top"))
     }
 }

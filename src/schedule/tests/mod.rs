@@ -336,10 +336,14 @@ fn mended(means: &[f64], top: f64, is_hiding: bool, grown: usize) -> Option<Vec<
 
 /// The first sizes are those of ice on a wall, whose seeds misjudge the top.
 #[test]
-fn a_window_past_the_top_rests_unless_the_fit_needs_it() {
+fn a_window_past_the_top_rests_and_the_fit_keeps_three() {
     let left = |means: &[f64], top, is_hiding| Some(mended(means, top, is_hiding, 0)?.len());
     assert_eq!(left(&[18.0, 27.0, 47.0, 58.0], 34.0, false), Some(3));
-    assert_eq!(left(&[18.0, 27.0, 50.0], 34.0, false), None);
+    assert_eq!(left(&[18.0, 27.0, 38.0], 34.0, false), None);
+    assert_eq!(left(&[18.0, 27.0, 50.0], 15.0, false), None);
+    let runs = mended(&[18.0, 27.0, 50.0], 34.0, false, 1000).unwrap();
+    assert!(runs.len() == 3 && runs.iter().all(|run| run.atoms == PARTICLES));
+    assert!(runs.iter().any(|run| (run.target() - 22.3).abs() < 0.1));
     // A little past the top, it rests only if it hides a nucleus. Below the top, that is no cure.
     assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, false), None);
     assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, true), Some(3));
