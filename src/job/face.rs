@@ -11,6 +11,12 @@ use crate::prepare::Source;
 /// So many seeds lie on each face, and are followed for so many cycles.
 const SEEDS: usize = 4;
 const CYCLES: u64 = 150;
+/// Seeds that melt fast do so on every face alike. So the trial starts with this size, and doubles it until the
+/// best seeds keep such a share of it.
+const FIRST_SIZE: f64 = 50.0;
+const KEPT: f64 = 0.5;
+/// At this share of its size, a seed is given up.
+const MELTED: f64 = 0.2;
 
 /// The normals to try, in the crystal's own axes. The first is its densest face.
 pub fn candidates(choice: &CrystalChoice) -> [Vector3; 3] {
@@ -23,47 +29,63 @@ pub fn candidates(choice: &CrystalChoice) -> [Vector3; 3] {
     }
 }
 
-/// The `source` with the face on which free seeds of this `size` stay the largest, unless the user has named one.
-/// If spheres in the middle of the liquid do better still, it is those.
+/// The `source` with the face on which free seeds of at most the size `room` stay the largest, unless the user has named
+/// one. If spheres in the middle of the liquid do better still, it is those.
 pub fn preferred(
     start: &Start,
     team: &Ranks,
     (source, choice): (Source, &CrystalChoice),
-    size: f64,
+    room: f64,
     is_interrupted: &dyn Fn() -> bool,
 ) -> Result<Source> {
     let is_open =
         start.system.settings.system.surface.as_ref().is_some_and(|own| own.face.is_none());
-    let (Source::Cap { crystal, .. }, Some(slab), true) =
-        (&source, start.particles.slab(), is_open)
-    else {
-        return Ok(source);
-    };
+    let (Source::Cap { crystal, .. }, true) = (&source, is_open) else { return Ok(source) };
     let caps = candidates(choice).map(|face| {
         (format!("on the face {face:?}"), Source::Cap { crystal: crystal.clone(), face })
     });
     let sphere = ("away from the surface".into(), Source::Crystal(crystal.clone()));
-    let mut best = (f64::MIN, source.clone());
-    for (place, own) in caps.into_iter().chain([sphere]) {
-        let (is_cap, mut mean) = (matches!(own, Source::Cap { .. }), 0.0);
-        for seed in 0..SEEDS {
-            let runner = start.runner(team, &format!("{place}, seed {seed}"), is_interrupted);
-            let planted = own.seed(&runner, &start.state, size)?;
-            runner.run("trying", &runner.dynamics, planted.into(), |sampler, chain| {
-                sampler.cycle(chain, false)?;
-                let nucleus = chain.clusters.nucleus(&chain.state.frame, start.order.selection());
-                let is_attached = slab.contact(&chain.state.frame.cell, &nucleus).is_attached;
-                mean += f64::from(is_attached == is_cap) * chain.size()
-                    / (SEEDS as u64 * CYCLES) as f64;
-                Ok(chain.moves.cycles < CYCLES)
-            })?;
+    let mut size = FIRST_SIZE.min(room);
+    loop {
+        let mut best = (f64::MIN, &source);
+        for (place, own) in caps.iter().chain([&sphere]) {
+            let mean = kept_size(start, team, (place, own), size, is_interrupted)?;
+            if team.is_first() {
+                log::info!("{place}, seeds of {size:.0} keep a mean size of {mean:.1}");
+            }
+            if team.decide(mean > best.0) {
+                best = (mean, own);
+            }
         }
-        if team.is_first() {
-            log::info!("{place}, seeds of {size:.0} keep a mean size of {mean:.1}");
+        if team.decide(best.0 >= KEPT * size) || size >= room {
+            return Ok(best.1.clone());
         }
-        if team.decide(mean > best.0) {
-            best = (mean, own);
-        }
+        size = room.min(2.0 * size);
     }
-    Ok(best.1)
+}
+
+/// The mean size of free seeds of this `size`. A cap counts only on the surface, and a sphere only away from it.
+fn kept_size(
+    start: &Start,
+    team: &Ranks,
+    (place, source): (&str, &Source),
+    size: f64,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<f64> {
+    let (is_cap, mut sum) = (matches!(source, Source::Cap { .. }), 0.0);
+    for seed in 0..SEEDS {
+        let runner = start.runner(team, &format!("{place}, seed {seed}"), is_interrupted);
+        let planted = source.seed(&runner, &start.state, size)?;
+        runner.run("trying", &runner.dynamics, planted.into(), |sampler, chain| {
+            sampler.cycle(chain, false)?;
+            let frame = &chain.state.frame;
+            let nucleus = chain.clusters.nucleus(frame, start.order.selection());
+            let slab = start.particles.slab();
+            let is_attached =
+                slab.is_some_and(|own| own.contact(&frame.cell, &nucleus).is_attached);
+            sum += f64::from(is_attached == is_cap) * chain.size();
+            Ok(chain.moves.cycles < CYCLES && chain.size() > MELTED * size)
+        })?;
+    }
+    Ok(sum / (SEEDS as u64 * CYCLES) as f64)
 }

@@ -234,6 +234,23 @@ fn a_seed_lies_on_a_wall_that_attracts_ice_and_keeps_off_one_that_repels_it() {
     }
 }
 
+/// Seeds of 50 melt at once on every face here.
+#[test]
+#[ignore = "needs too much time for the suite"]
+fn a_flat_wall_prefers_the_close_packed_face_even_where_small_seeds_melt() {
+    let folder = Folder::new();
+    folder.run(&["init", "surface", "."]).expect(0, &[]);
+    let file = "[system]\ndeck = 'in.lennard-jones'\nvariables = { across = 11, cells = 7 }\ntemperature = 0.505\npressure = 0\n\
+                [order]\nmethod = 'solid-bonds'\ncutoff = 1.53\nthreshold = 0.56\nmin_bonds = 8\n\
+                [campaign]\ncrystal = 'fcc'\nsurface = { fix = 'walls' }\ndelta_mu = 0.352\n\
+                [sampling]\ntimestep = 0.014\nstages = 3\nsteps = 54\n[output]\ndirectory = 'out'\n";
+    let source = || folder.stored("seeding/source.json");
+    let ended =
+        folder.write("out.toml", file).interrupt(1, "out.toml", "KILL", &|| source().is_object());
+    assert!(ended.stderr.contains("seeds of 100"), "{}", ended.stderr);
+    assert_eq!(source()["cap"]["face"], serde_json::json!([1.0, 1.0, 1.0]), "{}", ended.stderr);
+}
+
 #[test]
 fn what_is_no_flat_substrate_is_refused_with_the_cause() {
     let cases = [

@@ -35,8 +35,6 @@ const TRYING_CYCLES: u64 = 10;
 const ROOM: f64 = 12.0;
 /// The trajectory's length is chosen with a nucleus of this size, where a bias rejects the most.
 const HELD_SIZE: f64 = 30.0;
-/// A surface's preferred face is found with seeds of this size.
-const FACE_SIZE: f64 = 50.0;
 /// The liquid's structure is measured over so many cycles.
 const STRUCTURE_CYCLES: u64 = 20;
 /// In molecules. A box of any size holds a whole number of these.
@@ -308,13 +306,7 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
         return Err(too_strong(terms, &evidence));
     }
     if let Some(choice) = &campaign.campaign.crystal {
-        source = face::preferred(
-            &start,
-            team,
-            (source, choice),
-            FACE_SIZE.min(capacity(&start)),
-            is_over,
-        )?;
+        source = face::preferred(&start, team, (source, choice), capacity(&start), is_over)?;
     }
     match &state.pilot {
         Some(pilot) => start.system.set_sampling(pilot.sampling.clone()),
