@@ -30,7 +30,8 @@ pub fn candidates(choice: &CrystalChoice) -> [Vector3; 3] {
 }
 
 /// The `source` with the face on which free seeds of at most the size `room` stay the largest, unless the user has named
-/// one. If spheres in the middle of the liquid do better still, it is those.
+/// one. It is spheres in the middle of the liquid only if those survive where no cap does, since a few seeds cannot
+/// tell a narrow lead from noise.
 pub fn preferred(
     start: &Start,
     team: &Ranks,
@@ -44,20 +45,22 @@ pub fn preferred(
     let caps = candidates(choice).map(|face| {
         (format!("on the face {face:?}"), Source::Cap { crystal: crystal.clone(), face })
     });
-    let sphere = ("away from the surface".into(), Source::Crystal(crystal.clone()));
-    let mut size = FIRST_SIZE.min(room);
+    let (sphere, mut size) = (Source::Crystal(crystal.clone()), FIRST_SIZE.min(room));
     loop {
+        let kept = |seeds: (&str, &Source)| kept_size(start, team, seeds, size, is_interrupted);
         let mut best = (f64::MIN, &source);
-        for (place, own) in caps.iter().chain([&sphere]) {
-            let mean = kept_size(start, team, (place, own), size, is_interrupted)?;
-            if team.is_first() {
-                log::info!("{place}, seeds of {size:.0} keep a mean size of {mean:.1}");
-            }
+        for (place, cap) in &caps {
+            let mean = kept((place, cap))?;
             if team.decide(mean > best.0) {
-                best = (mean, own);
+                best = (mean, cap);
             }
         }
-        if team.decide(best.0 >= KEPT * size) || size >= room {
+        let survives = |mean: f64| team.decide(mean >= KEPT * size);
+        if survives(best.0) {
+            return Ok(best.1.clone());
+        } else if survives(kept(("away from the surface", &sphere))?) {
+            return Ok(sphere);
+        } else if size >= room {
             return Ok(best.1.clone());
         }
         size = room.min(2.0 * size);
@@ -87,5 +90,9 @@ fn kept_size(
             Ok(chain.moves.cycles < CYCLES && chain.size() > MELTED * size)
         })?;
     }
-    Ok(sum / (SEEDS as u64 * CYCLES) as f64)
+    let mean = sum / (SEEDS as u64 * CYCLES) as f64;
+    if team.is_first() {
+        log::info!("{place}, seeds of {size:.0} keep a mean size of {mean:.1}");
+    }
+    Ok(mean)
 }

@@ -224,7 +224,9 @@ fn a_seed_lies_on_a_wall_that_attracts_ice_and_keeps_off_one_that_repels_it() {
              [bias]\ntarget = 45\nspring = 0.05\n[sampling]\nintegrator = 'nve'\ntimestep = 12\nstages = 3\nsteps = 42\ncycles = 20\n\
              [output]\ndirectory = '{attached}'\n"
         );
-        folder.write("out.toml", file).run(&["out.toml"]).expect(0, &[]);
+        let ended = folder.write("out.toml", file).run(&["out.toml"]).expect(0, &[]);
+        // Where a cap survives, no sphere may win by luck.
+        assert_eq!(ended.stderr.contains("away from the surface"), attached == 0);
         let summary: Value =
             serde_json::from_str(&folder.read(&format!("{attached}/summary.json"))).unwrap();
         assert!(
