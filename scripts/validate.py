@@ -1,11 +1,11 @@
 #!/usr/bin/env python3
 """Compare unbiased runs in both schemes with plain LAMMPS's `fix npt`.
 
-Usage: scripts/validate.py mw|tip4p-ice DIRECTORY [PICOSECONDS]
+Usage: scripts/validate.py mw|tip4p-ice|ice-ih DIRECTORY [PICOSECONDS]
 
 Both liquids are warm, so that they relax fast enough to compare: mW at 275 K, and TIP4P/ICE at 330 K in
-a small box. For mW, the default length resolves the paper's 0.05% in the energy, and four times that
-length does so in the volume. Runs in DIRECTORY resume.
+a small box. Ice Ih has 360 molecules at 230 K, with the example's deck as it is. For mW, the default length
+resolves the paper's 0.05% in the energy, and four times that length does so in the volume. Runs in DIRECTORY resume.
 """
 
 import math
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from common import INPUTS, TINY, Settings, mean_and_error, read_series, run, write_window
+from ice import write_ice
 
 # `engines` gives the length of each engine's runs, as a multiple of plain LAMMPS's; "heavy" is the native one with
 # four times the inertia. `plain_timesteps` gives plain LAMMPS's step for each scheme: `nve` has no error from its step,
@@ -49,6 +50,18 @@ CASES: dict[str, dict[str, Any]] = {
         "engines": {"native": 3, "heavy": 3, "lammps": 1},
         "plain_timesteps": {"npt": 2.0, "nve": 1.0},
         "picoseconds": 400,
+    },
+    "ice-ih": {
+        "system": {"deck": INPUTS / "tip4p-ice/in.tip4p-ice", "temperature": 230.0, "pressure": 1.0},
+        "start": {"configuration": "ice.data"},
+        "order": {"threshold": 0.378, "types": [1], "transition": "melting"},
+        "dampings": (100.0, 500.0),
+        "nve": {"steps": 25, "volume_moves": 2},
+        "npt": {"steps": 250},
+        "engines": {"native": 3, "heavy": 3},
+        # Four times the inertia halves the fastest motion, and so has the error of half the step.
+        "plain_timesteps": {"npt": 2.0, "nve": 1.0, "heavy npt": 1.0},
+        "picoseconds": 20,
     },
 }
 if TINY:
@@ -88,7 +101,8 @@ def plain(case: dict[str, Any], work: Path, timestep: float, steps: int) -> Colu
         for potential in system["deck"].parent.glob("*.sw"):
             (work / potential.name).write_bytes(potential.read_bytes())
         variables = "".join(f"variable {name} index {value}\n" for name, value in system.get("variables", {}).items())
-        styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(("units", "atom_style")))
+        kept = ("variable", "units", "atom_style")
+        styles = "".join(line + "\n" for line in deck.splitlines() if line.startswith(kept))
         (work / "in.plain").write_text(
             f"{variables}{styles}read_data native-npt/final.data\n{deck[deck.index('pair_style') :]}"
             f"neigh_modify every 1 delay 0\ntimestep {timestep}\nvelocity all create {temperature} 1\n"
@@ -109,6 +123,8 @@ def main() -> None:
     case, work = CASES[sys.argv[1]], Path(sys.argv[2]).resolve()
     steps = int(1000 * float(sys.argv[3] if len(sys.argv) > 3 else case["picoseconds"]) / TIMESTEP)
     work.mkdir(parents=True, exist_ok=True)
+    if sys.argv[1] == "ice-ih":
+        write_ice(work / "ice.data", (5, 3, 3))
     runs = {
         (engine, scheme): ours(case, work, engine, scheme, steps * times * case.get("longer", {}).get(scheme, 1))
         for engine, times in case["engines"].items()
@@ -116,7 +132,7 @@ def main() -> None:
     }
     deviations = []
     for (engine, scheme), series in runs.items():
-        timestep = case["plain_timesteps"][scheme]
+        timestep = case["plain_timesteps"].get(f"{engine} {scheme}", case["plain_timesteps"][scheme])
         print(f"{engine} {scheme}, against plain LAMMPS at {timestep} fs")
         for name, values in plain(case, work, timestep, round(steps * TIMESTEP / timestep)).items():
             (mean, error), (expected, expected_error) = mean_and_error(series[name]), mean_and_error(values)
