@@ -8,6 +8,7 @@
 //!   is in them;
 //! - ΔU for a step in the box's shape, which keeps its volume.
 
+pub mod duration;
 mod health;
 mod runner;
 #[cfg(test)]

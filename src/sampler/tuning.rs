@@ -1,6 +1,5 @@
-//! Chooses the time step, the integrator's stages, the trajectory's length and the volume moves.
+//! Chooses the time step, the integrator's stages, the longest trajectory and the volume moves.
 
-use vus_analysis::bias::Bias;
 use vus_core::error::{Result, refuse};
 use vus_md::{Dynamics, Integrator};
 use vus_particles::state::State;
@@ -17,16 +16,10 @@ const FLIGHT: f64 = 0.5;
 /// in its vapour are. Its volume then moves in short steps too, and would be slower than the nucleus.
 const STEPS_PER_VOLUME_MOVE: u32 = 25;
 const MOST_VOLUME_MOVES: u32 = 8;
+pub const FEWEST_STEPS: u32 = 6;
 const TRIAL_STEPS: u32 = 30;
 const TRIAL_CYCLES: u64 = 40;
 const MOST_TRIALS: usize = 14;
-/// A nucleus is held for so many cycles at each length, against a barrier of this typical slope.
-const HELD_CYCLES: u64 = 120;
-const SLOPE: f64 = 0.35;
-/// The size's fast noise alone rejects half of the trajectories, so from here on no shorter one can win.
-const GOOD_ACCEPTANCE: f64 = 0.35;
-const MOST_HALVINGS: u32 = 3;
-
 /// With this `inertia`, water diffuses the furthest for its work.
 const WATER_INERTIA: f64 = 4.0;
 
@@ -82,37 +75,6 @@ fn longest_step(
     Ok((good > 0.0).then_some(good))
 }
 
-/// The trajectory's duration that moves the `nucleus` furthest for its work, and so leaves the barrier the
-/// least variance. That goes as the acceptance, and as the root of the duration: fresh velocities slow a liquid down.
-pub fn best_duration(runner: &ChainRunner, nucleus: &State) -> Result<f64> {
-    let mut best = (0.0, runner.dynamics.duration());
-    for halvings in 0..=MOST_HALVINGS {
-        let steps =
-            (runner.dynamics.steps >> halvings).max(6).next_multiple_of(runner.dynamics.stages);
-        let dynamics = Dynamics { steps, ..runner.dynamics.clone() };
-        let chain = runner.run(
-            &format!("holding {halvings}"),
-            &dynamics,
-            nucleus.clone().into(),
-            |sampler, chain| {
-                let size = chain.size().max(1.0);
-                sampler.bias.get_or_insert(Bias::harmonic((1.0 + SLOPE) * size, 1.0 / size));
-                sampler.cycle(chain, false)?;
-                Ok(chain.moves.cycles < HELD_CYCLES)
-            },
-        )?;
-        let acceptance = chain.moves.acceptance();
-        let score = acceptance * dynamics.duration().sqrt();
-        if score > best.0 {
-            best = (score, dynamics.duration());
-        }
-        if acceptance >= GOOD_ACCEPTANCE {
-            break;
-        }
-    }
-    Ok(best.1)
-}
-
 /// Sets the steps and the volume moves that `pinned` leaves open, for trajectories of about this `duration`.
 pub fn set_duration(
     sampling: &mut Sampling,
@@ -124,7 +86,7 @@ pub fn set_duration(
     let least = if sampling.integrator == Integrator::Npt {
         pinned.barostat_damping.map_or(100.0, |damping| damping / timestep)
     } else {
-        6.0
+        FEWEST_STEPS.into()
     };
     let steps = (duration / timestep - 1e-9).min(1e5).max(least).ceil() as u32;
     sampling.steps = pinned.steps.unwrap_or(steps.next_multiple_of(sampling.stages));

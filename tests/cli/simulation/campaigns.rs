@@ -369,3 +369,18 @@ fn a_campaign_of_each_format_opens_and_resumes() {
         assert!(before.iter().all(|(walker, rows)| after[walker].starts_with(rows)));
     }
 }
+
+/// Shorter ones cost this system two to four times as much for its barrier.
+#[test]
+#[ignore = "needs too much time for the suite"]
+fn the_pilot_keeps_whole_trajectories_for_water_whatever_the_seed() {
+    for seed in [2, 8, 16] {
+        let folder = water(4);
+        let start = "system.deck = 'in.mw'; system.configuration = 'start/liquid.dump.gz'";
+        let file = folder.campaign(&format!("{start}; sampling.seed = {seed}"));
+        let sampling = || folder.stored("campaign.json")["pilot"]["sampling"].clone();
+        folder.interrupt(1, &file, "KILL", &|| !sampling().is_null());
+        let duration = number(&sampling()["steps"]) * number(&sampling()["timestep"]);
+        assert!(duration > 450.0, "{}", sampling());
+    }
+}

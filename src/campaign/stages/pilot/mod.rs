@@ -22,7 +22,7 @@ use crate::campaign::context::Context;
 use crate::job::{Start, crystal, face, fluid};
 use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, Source};
-use crate::sampler::tuning;
+use crate::sampler::{duration, tuning};
 use crate::schedule::{SMALLEST_NUCLEUS, too_strong};
 use criterion::{calibrate, frames};
 
@@ -248,7 +248,7 @@ fn shorten(
     {
         let duration = start.on_one_team(world, |team| {
             let runner = start.runner(team, "shortening", is_interrupted);
-            tuning::best_duration(&runner, &source.seed(&runner, &start.state, size)?)
+            duration::best_duration(&runner, &source.seed(&runner, &start.state, size)?)
         })?;
         tuning::set_duration(
             &mut sampling,
