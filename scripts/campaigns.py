@@ -109,7 +109,7 @@ def simulate(work: Path, name: str, seeds: range) -> None:
 
 def score(name: str) -> None:
     (reference, doubt), own = CASES[name].reference, [row for row in rows() if row["case"] == name]
-    for stop in ("tenth", "third", "end"):
+    for stop in ("tenth", "third", "abandoned", "end"):
         stopped = [row for row in own if row["stop"] == stop]
         printed = [row for row in stopped if row["error"]]
         held = sum(float(row["low"]) <= reference <= float(row["high"]) for row in printed)
