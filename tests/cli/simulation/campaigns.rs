@@ -370,7 +370,7 @@ fn a_campaign_of_each_format_opens_and_resumes() {
     }
 }
 
-/// Shorter ones cost this system two to four times as much for its barrier.
+/// With six steps, a campaign of this system had no interval after three times its usual cost.
 #[test]
 #[ignore = "needs too much time for the suite"]
 fn the_pilot_keeps_whole_trajectories_for_water_whatever_the_seed() {
