@@ -34,7 +34,7 @@ const TRYING_CYCLES: u64 = 10;
 /// touches its own image.
 const ROOM: f64 = 12.0;
 /// The trajectory's length is chosen with a nucleus of this size, where a bias rejects the most.
-const HELD_SIZE: f64 = 30.0;
+const TRIAL_SIZE: f64 = 30.0;
 /// The liquid's structure is measured over so many cycles.
 const STRUCTURE_CYCLES: u64 = 20;
 /// In molecules. A box of any size holds a whole number of these.
@@ -233,7 +233,7 @@ fn tune(
     Ok(())
 }
 
-/// Chooses the trajectory's length, once there is a criterion to hold a nucleus by.
+/// Chooses the trajectory's length, once there is a criterion to follow a nucleus by.
 fn shorten(
     start: &mut Start,
     world: &Ranks,
@@ -241,7 +241,7 @@ fn shorten(
     is_interrupted: &dyn Fn() -> bool,
 ) -> Result<()> {
     let (size, mut sampling) =
-        (HELD_SIZE.min(capacity(start)), start.system.settings.sampling.clone());
+        (TRIAL_SIZE.min(capacity(start)), start.system.settings.sampling.clone());
     if campaign.sampling.steps.is_none()
         && sampling.integrator == Integrator::Nve
         && size >= SMALLEST_NUCLEUS
