@@ -3,8 +3,8 @@
 //! A window is sound whatever free energy it was flattened by. So a poor guess moves no window and
 //! discards no sample: it only calls for another window, where the first ones have left a gap.
 
-use vus_analysis::WindowReport;
 use vus_analysis::bias::{Bias, Flattening, size_with, surface};
+use vus_analysis::{Standard, WindowReport};
 use vus_core::units::rounded;
 use vus_results::layout::{Layout, Run};
 
@@ -16,9 +16,8 @@ const WIDTH: f64 = 2.2;
 /// In widths: the planned distance between neighbours, and the most that can stay.
 const SPACING: f64 = 2.2;
 const WIDEST_GAP: f64 = 3.0;
-/// The same for the distance from the highest window up to the top, where the barrier is nearly level.
+/// The planned distance from the highest window up to the top, where the barrier is nearly level.
 const BELOW_TOP: f64 = 0.9;
-const FARTHEST_FROM_TOP: f64 = 1.6;
 /// A window rests once it surely lies so many widths past the top, if the places of the others are known to the second share of a width.
 const PAST_TOP: f64 = 0.5;
 const KNOWN: f64 = 0.4;
@@ -71,12 +70,14 @@ struct Place {
     mean: f64,
     /// It may lie so much to either side.
     doubt: f64,
+    /// As a size.
+    reach: f64,
 }
 
 impl Place {
     fn of(report: &WindowReport) -> Self {
         let doubt = report.bias.width() / report.effective_samples.max(1.0).sqrt();
-        Self { bias: report.bias, mean: surface(report.mean_size), doubt }
+        Self { bias: report.bias, mean: surface(report.mean_size), doubt, reach: report.reach() }
     }
 
     /// A window at `x`, with the slope put right that has pushed this one off its target.
@@ -149,8 +150,10 @@ impl Coverage<'_> {
             return Some((0.5 * (below.mean + above.mean), above, "closes a gap"));
         }
         let (size, [low, _]) = self.top?;
-        let is_short = surface(low.max(0.85 * size))
-            > highest.mean + highest.doubt + FARTHEST_FROM_TOP * width;
+        // An early fit's top is too rough to follow. A result with an interval must have reached it.
+        let [least, _] = Standard::of(highest.bias);
+        let is_settled = self.windows.iter().all(|own| own.shortfall(least) <= 1.0);
+        let is_short = highest.reach < if is_settled { size } else { low.max(0.85 * size) };
         let x = (highest.mean + SPACING * width).min(surface(size) - BELOW_TOP * width);
         (is_short && size_with(highest.mean + width) < boxes.limit).then_some((
             x,

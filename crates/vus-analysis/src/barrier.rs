@@ -342,6 +342,7 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
     let counted = |counts| glue(counts, data, critical_size, &mut warnings);
     let glue = data.parent.as_ref().map(counted).transpose()?;
     checks::check_placement(&fitted.windows, critical_size, &mut warnings);
+    warnings.extend(checks::check_fates(&data.fates, &fitted.shape, critical_size));
     warnings.push_if(glue.is_none(), Warning::NoParent { parent });
 
     let fillers: &Vec<Window> = &data.fillers.iter().map(Window::whole).collect();

@@ -5,8 +5,14 @@ use vus_core::error::{Result, refuse};
 use vus_core::warning::{Warning, Warnings};
 
 use super::acnt::Shape;
+use super::committor::{Fate, chance_interval};
 use super::likelihood::Evidence;
 use super::window::{Standard, Window, WindowReport, share_above};
+
+/// Nuclei that meet one fate so seldom are about 1 kT from the true top.
+const SELDOM: f64 = 0.08;
+/// In kT. Nuclei that were held farther below the top than this say nothing of it.
+const LEVEL: f64 = 0.05;
 
 /// Returns the factor by which this window's variance must grow. A window that has explored only
 /// part of its range would otherwise claim the smallest error of all.
@@ -94,6 +100,18 @@ pub fn check_agreement(
 
 pub fn check_placement(windows: &[Window], critical: f64, warnings: &mut Warnings) {
     let largest = windows.iter().fold(0.0, |most, window| window.report.mean_size.max(most));
-    warnings.push_if(critical > 2.5 * largest, Warning::Extrapolated { critical, largest });
+    let is_beyond = windows.iter().all(|window| critical > window.report.reach());
+    warnings.push_if(is_beyond, Warning::Extrapolated { critical, largest });
     warnings.push_if(critical < 0.6 * largest, Warning::WindowsTooHigh { critical, largest });
+}
+
+/// Nuclei at a true top go both ways. Those from an earlier estimate of it count only if they had the better chance.
+pub fn check_fates(fates: &[Fate], shape: &Shape, critical: f64) -> Option<Warning> {
+    let is_at_top = |fate: &Fate| shape.at(critical) - shape.at(fate.size) < LEVEL;
+    [(true, "grew"), (false, "shrank")].into_iter().find_map(|(grew, way)| {
+        let counted = fates.iter().filter(|fate| is_at_top(fate) || (fate.size > critical) == grew);
+        let (went, ended) =
+            (counted.clone().filter(|own| own.grew == grew).count(), counted.count());
+        (chance_interval(went, ended)[1] < SELDOM).then_some(Warning::FalseTop { went, ended, way })
+    })
 }

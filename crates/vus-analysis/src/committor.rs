@@ -23,6 +23,14 @@ pub struct Fate {
     pub grew: bool,
 }
 
+/// Wilson's 95% interval for the chance to grow, if so many have `grown` of those that have `ended`.
+pub fn chance_interval(grown: usize, ended: usize) -> [f64; 2] {
+    let (grown, ended, z) = (grown as f64, ended as f64, 1.96_f64);
+    let margin = z * (grown * (ended - grown) / ended.max(1.0) + 0.25 * z * z).sqrt();
+    [-margin, margin]
+        .map(|offset| ((grown + 0.5 * z * z + offset) / (ended + z * z)).clamp(0.0, 1.0))
+}
+
 /// Critical sizes, and the chance that the true one is no larger.
 pub struct Committor(Vec<(f64, f64)>);
 

@@ -12,8 +12,9 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
+use super::committor::chance_interval;
 use super::estimate::Estimate;
-use super::{Bias, Fit};
+use super::{Bias, Fate, Fit};
 
 /// A nucleus has grown or shrunk once it is so many kT below the top. A noisy size often comes back from half of that.
 const COMMITTED: f64 = 5.0;
@@ -89,6 +90,11 @@ impl Shot {
         Some(self.halves[0].grew? != self.halves[1].grew?)
     }
 
+    /// Forward in time. `None` while it is under way.
+    pub fn fate(&self) -> Option<Fate> {
+        Some(Fate { size: self.bias.target, grew: self.halves[0].grew? })
+    }
+
     /// Its estimate of Z f⁺, per interval. `free_energy` is zero at the top.
     fn flux(&self, free_energy: impl Fn(f64) -> f64) -> Option<f64> {
         let (bias, [forward, backward]) = (self.bias, &self.halves);
@@ -150,12 +156,9 @@ impl Kinetics {
         })
     }
 
-    /// Wilson's 95% interval for the chance to grow.
+    /// The 95% interval for the chance to grow.
     pub fn committor_interval(&self) -> [f64; 2] {
-        let (grown, ended, z) = (self.grown as f64, self.ended as f64, 1.96_f64);
-        let margin = z * (grown * (ended - grown) / ended.max(1.0) + 0.25 * z * z).sqrt();
-        [-margin, margin]
-            .map(|offset| ((grown + 0.5 * z * z + offset) / (ended + z * z)).clamp(0.0, 1.0))
+        chance_interval(self.grown, self.ended)
     }
 
     /// Whether the nuclei surely do not grow half of the time, and miss that by far.

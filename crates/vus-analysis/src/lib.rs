@@ -122,6 +122,8 @@ pub struct Data {
     /// If the nuclei form on a surface: its sites for each particle of the parent phase. A surface has ρ^⅔ sites in a
     /// unit of area, and the barrier is then per site.
     pub sites_share: Option<f64>,
+    /// Of the nuclei that a campaign has let go near the top, by the size that each was held at.
+    pub fates: Vec<Fate>,
     /// From reading them.
     pub warnings: Warnings,
     /// The words for the two phases.

@@ -4,6 +4,7 @@ use rand_distr::StandardNormal;
 use vus_core::error::Error;
 use vus_core::random::Random;
 use vus_core::testing::random;
+use vus_core::warning::Warning;
 
 use super::acnt::Shape;
 use super::synthetic::{self, BARRIER, CRITICAL_SIZE, G0, SHAPE, SLOW_TIME};
@@ -274,4 +275,41 @@ fn paths_that_were_followed_only_forward_give_the_rate_of_a_diffusing_size() {
     let Estimate { value, error } = kinetics.flux.times(1.0 / (fit.zeldovich * diffusion));
     // All start at the very top, where a true shot is drawn from around it. That leaves a few percent.
     assert!((value - 1.0).abs() < 0.1 + 3.0 * error && kinetics.crossed == 0, "{value} ± {error}");
+}
+
+#[test]
+fn a_top_that_nuclei_leave_only_one_way_has_no_interval() {
+    let data = synthetic(1, 200.0, 0.0);
+    let top = calibrated(&data).unwrap().critical_size;
+    let has_interval = |size: f64, grown: usize, ended: usize| {
+        let fates = (0..ended).map(|shot| Fate { size, grew: shot < grown }).collect();
+        let fit = calibrated(&Data { fates, ..data.clone() }).unwrap();
+        assert_eq!(fit.provisional, fit.barrier_interval.is_none());
+        fit.barrier_interval.is_some()
+    };
+    assert!(!has_interval(top, 0, 50) && !has_interval(top, 50, 50) && !has_interval(top, 3, 200));
+    assert!(has_interval(top, 10, 50) && has_interval(top, 0, 20));
+    // Those that were let go well below the top should shrink, and those above it grow.
+    assert!(has_interval(0.8 * top, 0, 50) && has_interval(1.2 * top, 50, 50));
+    assert!(!has_interval(1.2 * top, 0, 50) && !has_interval(0.8 * top, 50, 50));
+}
+
+#[test]
+fn flattened_windows_that_end_below_the_top_are_provisional() {
+    let is_extrapolated = |targets: [f64; 3]| {
+        let flatten = bias::Flattening {
+            delta_mu: SHAPE.driving_force,
+            g2: SHAPE.theta.x,
+            g1: SHAPE.theta.y,
+        };
+        let window = |target: f64| {
+            let bias = Bias::flattened(target, 2.2, flatten);
+            let chains = vec![series(bias, 2000, 1.0, &mut random(target as u64))];
+            let sizes = Sizes::Chains { chains, discard: None };
+            WindowData { name: format!("n{target}"), bias, sizes, particles: None }
+        };
+        let fit = calibrated(&Data { windows: targets.map(window).into(), ..Data::default() });
+        fit.unwrap().warnings.iter().any(|own| matches!(own, Warning::Extrapolated { .. }))
+    };
+    assert!(is_extrapolated([20.0, 30.0, 42.0]) && !is_extrapolated([20.0, 38.0, 58.0]));
 }

@@ -14,9 +14,11 @@ use super::series::{
     Correlation, Variance, after, after_at_least, decay_time, equilibration, memory,
 };
 use super::{SMALLEST_SIZE, Sizes, WindowData};
-use crate::bias::Bias;
+use crate::bias::{Bias, size_with, surface};
 
 const TRACE_POINTS: usize = 1500;
+/// In widths. So far above its mean, a flattened window still has samples enough to show where the free energy turns.
+const REACH: f64 = 1.6;
 /// The paper drops this share of each run.
 const PAPER_DISCARD: f64 = 0.1;
 /// A flattened window's walkers are only some ten correlation times long, too short to detect their
@@ -95,6 +97,15 @@ impl WindowReport {
     /// What a [`Standard`] judges. A harmonic window may be one chain, whose two halves leave Stan's count too erratic.
     pub fn independent_samples(&self) -> f64 {
         if self.bias.flatten.is_some() { self.effective_samples } else { self.weight }
+    }
+
+    /// The largest critical size that it shows, with the benefit of the doubt about its mean. Beyond that, only aCNT places a top.
+    pub fn reach(&self) -> f64 {
+        if self.bias.flatten.is_none() {
+            return 2.5 * self.mean_size;
+        }
+        let widths = REACH + self.effective_samples.max(1.0).sqrt().recip();
+        size_with(surface(self.mean_size) + widths * self.bias.width())
     }
 
     /// How many times as long its walkers should run to meet `standard`. Up to 1, they do.

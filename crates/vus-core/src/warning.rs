@@ -208,6 +208,10 @@ pub enum Warning {
         "there is no rate, because none of the {ended} paths through the top has crossed the barrier. If those are few, run for longer; if not, the top is misplaced"
     )]
     NoCrossing { ended: usize },
+    #[error(
+        "{went} of {ended} nuclei {way} from the fitted top, so it is not the barrier's, and there is no interval. The size does not decide a nucleus's fate: change [order], with a stricter threshold if too few grew and a looser one if too few shrank"
+    )]
+    FalseTop { went: usize, ended: usize, way: &'static str },
 
     // Curves over temperature or pressure
     #[error("{name} is provisional")]
@@ -249,9 +253,11 @@ impl Warning {
         use Warning::*;
         match self {
             At { warning, .. } => warning.severity(),
-            TooShortForInterval { .. } | NoOverlap { .. } | Drifts { .. } | ShedDefects { .. } => {
-                Severity::NoInterval
-            }
+            TooShortForInterval { .. }
+            | NoOverlap { .. }
+            | Drifts { .. }
+            | ShedDefects { .. }
+            | FalseTop { .. } => Severity::NoInterval,
             WindowsDisagree { chance: ..1e-6, .. }
             | TouchesImage { is_rare: false, .. }
             | RunFailed { .. }
@@ -301,9 +307,10 @@ impl Warnings {
 
     /// Whether one makes the barrier provisional however long the runs are.
     pub fn are_lasting(&self) -> bool {
+        use Warning::*;
         self.0
             .iter()
-            .any(|own| matches!(own, Warning::ShedDefects { .. } | Warning::HalfOnSurface { .. }))
+            .any(|own| matches!(own, ShedDefects { .. } | HalfOnSurface { .. } | FalseTop { .. }))
     }
 
     /// The windows in which a nucleus hides that is over so many `times` as large as it seems.

@@ -323,6 +323,7 @@ fn mended(means: &[f64], top: f64, is_hiding: bool, grown: usize) -> Option<Vec<
         mean_size,
         standard_deviation: 3.0,
         effective_samples: 20.0,
+        r_hat: Some(1.1),
         ..fit.windows[0].clone()
     };
     let windows =
@@ -348,6 +349,13 @@ fn a_window_past_the_top_rests_and_the_fit_keeps_three() {
     assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, false), None);
     assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 34.0, true), Some(3));
     assert_eq!(left(&[12.0, 18.0, 27.0, 38.0], 45.0, true), None);
+}
+
+/// The highest sizes are those of NiAl, whose ragged clusters bend the fitted curve over too soon.
+#[test]
+fn a_top_beyond_the_highest_window_gets_another() {
+    let left = |top| Some(mended(&[16.0, 38.0, 65.5, 90.0], top, false, 0)?.len());
+    assert_eq!([left(115.0), left(127.0)], [None, Some(5)]);
 }
 
 #[test]

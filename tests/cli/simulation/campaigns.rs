@@ -370,6 +370,22 @@ fn a_campaign_of_each_format_opens_and_resumes() {
     }
 }
 
+#[test]
+fn fit_and_status_know_that_no_nucleus_grew_from_the_top() {
+    let (folder, archive) = (Folder::new(), project_file("tests/data/format-2/campaign.tar.gz"));
+    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    let half = serde_json::json!({"sizes": [900, 3], "grew": false});
+    let shot = serde_json::json!({"bias": {"target": 900, "spring": 0.01}, "halves": [half, half]});
+    let record =
+        serde_json::json!({"shots": vec![shot; 50], "paths": [], "interval": 0, "census": {}});
+    std::fs::create_dir(folder.path("out/releases")).unwrap();
+    folder.write("out/releases/run-0.json", serde_json::json!({"record": record}).to_string());
+    for command in ["fit", "status"] {
+        let printed = folder.run(&[command, "out", "--json"]).json().to_string();
+        assert!(printed.contains("0 of 50 nuclei grew"), "{command}: {printed}");
+    }
+}
+
 /// With six steps, a campaign of this system had no interval after three times its usual cost.
 #[test]
 #[ignore = "needs too much time for the suite"]

@@ -10,11 +10,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use vus_analysis::bias::Bias;
-use vus_analysis::{Count, CountSeries, Data, ParentData, Sizes, WindowData};
+use vus_analysis::{Count, CountSeries, Data, Fate, ParentData, Shot, Sizes, WindowData};
 use vus_core::error::{Error, Result, refuse};
 use vus_core::transition::Terms;
 use vus_core::warning::{Warning, Warnings};
 
+use crate::store::measurements::read_releases;
 use crate::store::state::{CampaignState, is_campaign};
 use crate::store::{SUMMARY, walker_directories};
 pub use runs::{Touches, read_run};
@@ -87,6 +88,7 @@ pub struct Collector {
     attached: Option<[f64; 2]>,
     /// Those that each biased walker's nucleus has left in a melting crystal.
     vacancies: Vec<f64>,
+    fates: Vec<Fate>,
     /// From reading them.
     pub warnings: Warnings,
 }
@@ -145,6 +147,12 @@ impl Collector {
         Ok(())
     }
 
+    /// What became of the nuclei that the campaign in `directory` has let go at the top.
+    fn add_fates(&mut self, directory: &Path) -> Result<()> {
+        self.fates.extend(read_releases(directory)?.shots.iter().filter_map(Shot::fate));
+        Ok(())
+    }
+
     /// All that was gathered.
     pub fn finish(mut self) -> Data {
         let parent = if self.histogram.is_empty() {
@@ -175,6 +183,7 @@ impl Collector {
             fillers: self.fillers,
             unbiased,
             ceiling: self.ceiling,
+            fates: self.fates,
             warnings: self.warnings,
             terms: self.terms,
         }
@@ -265,6 +274,10 @@ pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
             state_point.add(&directory, script::state_point(&directory)?)?;
             script::add_run(&directory, &mut collector)?;
         }
+    }
+    let campaigns = BTreeSet::from_iter(seen.iter().filter_map(|run| run.parent()));
+    for campaign in campaigns.into_iter().filter(|above| is_campaign(above)) {
+        collector.add_fates(campaign)?;
     }
     Ok(collector.finish())
 }

@@ -80,6 +80,7 @@ pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
         survey.runs.push(progress);
     }
     survey.attached = collector.attached.map(|[_, share]| share);
+    collector.add_fates(directory)?;
     let data = collector.finish();
     Ok(Survey {
         data: (data.parent.is_some() && !data.windows.is_empty()).then_some(data),
