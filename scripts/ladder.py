@@ -26,6 +26,18 @@ SIZES = np.arange(100)
 MARKS = [4, 8, 15, 25, 35, 50]
 
 
+def run_to_end(file: Path) -> None:
+    """A long spell of rejections belongs to the chain, and to drop such chains would favour large sizes."""
+    for _ in range(CYCLES // 1000):
+        try:
+            run(file)
+            return
+        except RuntimeError as error:
+            if "is stuck" not in str(error):
+                raise
+    run(file)
+
+
 def climb(work: Path, ladder: int) -> list[list[int]]:
     """The histogram of each rung's sizes, less its first quarter."""
     settings = read_example("mw/paper/VI-fast.toml")
@@ -37,7 +49,7 @@ def climb(work: Path, ladder: int) -> list[list[int]]:
     histograms = {}
     for target, spring in RUNGS if ladder % 2 else RUNGS[::-1]:
         bias, file = {"target": target, "spring": spring}, work / f"ladder-{ladder}-n{target}.toml"
-        run(write_window(file, {**settings, "system": system | start, "bias": bias, "sampling": sampling}))
+        run_to_end(write_window(file, {**settings, "system": system | start, "bias": bias, "sampling": sampling}))
         sizes = np.array(read_series(file.with_suffix(""))["size"], dtype=int)
         histograms[target] = np.bincount(sizes[CYCLES // 4 :], minlength=len(SIZES)).tolist()
         start = {"configuration": file.with_suffix("") / "final.data"}
