@@ -72,11 +72,13 @@ def rises(histograms: list[list[int]]) -> NDArray[np.float64]:
     return np.log(probabilities[:1] / probabilities[1:])
 
 
-def fitted_rises(name: str) -> NDArray[np.float64]:
-    """The same along the aCNT curve of a stored run of the paper's windows."""
-    fit, sizes = json.loads((ROOT / "results/paper" / name / "result.json").read_text()), np.array(MARKS)
-    curve = -fit["delta_mu"] * sizes + fit["g2"] * sizes ** (2 / 3) + fit["g1"] * sizes ** (1 / 3)
-    return np.array(curve[1:] - curve[0])
+def stored_run(name: str) -> tuple[NDArray[np.float64], float]:
+    """For a run of the paper's windows: the same along its aCNT curve, and its barrier less the last of those."""
+    folder, sizes = ROOT / "results/paper" / name, np.array(MARKS)
+    liquid = np.loadtxt(folder / "liquid.csv", delimiter=",", skiprows=1)
+    fit, counts = json.loads((folder / "result.json").read_text()), dict(liquid)
+    curve = fit["g0"] - fit["delta_mu"] * sizes + fit["g2"] * sizes ** (2 / 3) + fit["g1"] * sizes ** (1 / 3)
+    return curve[1:] - curve[0], np.log(counts[0] / counts[MARKS[0]]) + fit["barrier"] - curve[-1]
 
 
 def main() -> None:
@@ -90,13 +92,15 @@ def main() -> None:
             stored[str(ladder)] = climb(work, ladder)
             TABLE.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
     rows = {f"ladder {ladder}": rises(histograms) for ladder, histograms in stored.items()}
-    if len(rows) > 1:
-        ladders = np.array(list(rows.values()))
-        rows["their mean"], rows["its error"] = ladders.mean(0), ladders.std(0, ddof=1) / len(ladders) ** 0.5
-    rows |= {f"aCNT of {name}": fitted_rises(name) for name in ("VI-fast", "VI-fast-long")}
+    ladders = np.array(list(rows.values()))
+    rows["their mean"], rows["its error"] = ladders.mean(0), ladders.std(0, ddof=1) / len(ladders) ** 0.5
+    runs = {name: stored_run(name) for name in ("VI-fast", "VI-fast-long")}
+    rows |= {f"aCNT of {name}": fitted for name, (fitted, _) in runs.items()}
     print(f"{f'kT from size {MARKS[0]} to':22}" + "".join(f"{mark:7}" for mark in MARKS[1:]))
     for name, values in rows.items():
         print(f"{name:22}" + "".join(f"{value:7.2f}" for value in values))
+    for name, (_, rest) in runs.items():
+        print(f"With the ladders in place of its curve there, {name} gives {rest + rows['their mean'][-1]:.1f} kT")
 
 
 if __name__ == "__main__":
