@@ -272,6 +272,8 @@ fn a_crash_of_lammps_in_a_decks_command_is_an_error_with_its_line() {
         let mut child = command.spawn().unwrap();
         let (mut log, mut rest) = (BufReader::new(child.stderr.take().unwrap()), String::new());
         assert!(log.by_ref().lines().any(|line| line.unwrap().contains("run 1000000000")));
+        // A real crash comes from LAMMPS, and never while that line is still being written.
+        std::thread::sleep(std::time::Duration::from_millis(300));
         let kill = format!("kill -{signal} {}", child.id());
         folder.command("sh").args(["-c", &kill]).output().unwrap();
         log.read_to_string(&mut rest).unwrap();
