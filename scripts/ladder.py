@@ -72,6 +72,10 @@ def rises(histograms: list[list[int]]) -> NDArray[np.float64]:
     return np.log(probabilities[:1] / probabilities[1:])
 
 
+def stored() -> dict[str, list[list[int]]]:
+    return json.loads(TABLE.read_text()) if TABLE.exists() else {}
+
+
 def stored_run(name: str) -> tuple[NDArray[np.float64], float]:
     """For a run of the paper's windows: the same along its aCNT curve, and its barrier less the last of those."""
     folder, sizes = ROOT / "results/paper" / name, np.array(MARKS)
@@ -84,14 +88,14 @@ def stored_run(name: str) -> tuple[NDArray[np.float64], float]:
 def main() -> None:
     if len(sys.argv) not in (1, 4):
         sys.exit(__doc__)
-    stored = json.loads(TABLE.read_text()) if TABLE.exists() else {}
     if len(sys.argv) == 4:
         work = Path(sys.argv[1]).resolve()
         work.mkdir(parents=True, exist_ok=True)
         for ladder in range(int(sys.argv[2]), int(sys.argv[3]) + 1):
-            stored[str(ladder)] = climb(work, ladder)
-            TABLE.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
-    rows = {f"ladder {ladder}": rises(histograms) for ladder, histograms in stored.items()}
+            climbed = {str(ladder): climb(work, ladder)}
+            # Another core may have stored a ladder meanwhile.
+            TABLE.write_text(json.dumps(stored() | climbed, separators=(",", ":")) + "\n")
+    rows = {f"ladder {ladder}": rises(histograms) for ladder, histograms in stored().items()}
     ladders = np.array(list(rows.values()))
     rows["their mean"], rows["its error"] = ladders.mean(0), ladders.std(0, ddof=1) / len(ladders) ** 0.5
     runs = {name: stored_run(name) for name in ("VI-fast", "VI-fast-long")}

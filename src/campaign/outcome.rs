@@ -9,12 +9,12 @@ use vus_core::error::Result;
 use vus_core::files::replace;
 use vus_core::warning::Warning;
 use vus_particles::order::Census;
-use vus_results::records::{AttachmentPaths, Phase};
+use vus_results::records::Phase;
 use vus_results::report::{self, CampaignReport, Findings, SeedingResult, SurfaceFindings};
 use vus_results::samples::barriers::bulk_barrier;
 use vus_results::samples::{Survey, campaign_runs, survey};
 use vus_results::settings::{BulkBarrier, Sampling, Settings};
-use vus_results::store::measurements::{PHASES, Phases, read_releases};
+use vus_results::store::measurements::{PHASES, Phases};
 use vus_results::store::state::{CampaignState, PREPARING, REPORT, RESULT, SOURCE, read_fates};
 use vus_results::store::{self, FORMAT_VERSION, Summary, walker_directories};
 
@@ -81,12 +81,12 @@ fn surface(
 fn findings(
     state: &CampaignState,
     (survey, summary): (&Survey, &Summary),
-    released: &AttachmentPaths,
     census: Census,
     fit: &mut Fit,
 ) -> Result<Findings> {
     let (options, system, order) =
         (&state.settings.campaign, &state.settings.system, &summary.settings.order);
+    let released = &survey.released;
     let driving = state.driving.filter(|_| !options.gives_driving_force());
     if driving.is_some_and(|driving| driving.is_rough) {
         fit.provisional = true;
@@ -211,10 +211,9 @@ pub fn write(state: &CampaignState, ending: Ending) -> Result<Outcome> {
 
     let mut found = None;
     if let (Some(fit), Some(parent)) = (&mut fit, parent) {
-        let (summary, released) = (Summary::read(&parent)?, read_releases(directory)?);
+        let summary = Summary::read(&parent)?;
         let (nucleus, census) = nucleus::nearest(&runs, fit.critical_size)?.unzip();
-        let findings =
-            findings(state, (&survey, &summary), &released, census.unwrap_or_default(), fit)?;
+        let findings = findings(state, (&survey, &summary), census.unwrap_or_default(), fit)?;
         let campaign = CampaignReport {
             settings: &state.settings,
             resolved: &Settings { sampling: state.pilot()?.sampling.clone(), ..summary.settings },

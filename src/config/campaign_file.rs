@@ -169,16 +169,19 @@ fn place(
     Ok(())
 }
 
-/// Among all of rock salt's ions, the shells' q6 nearly cancel. Each species alone is an fcc crystal.
+/// Among all of rock salt's ions, the shells' q6 nearly cancel. Among all of B2's atoms, q6 also counts clusters with no
+/// chemical order, which take the nucleus's place in a window and never grow. One species alone shows either crystal.
 fn count_one_sublattice(
     file: &Document,
     CampaignSettings { order, campaign, .. }: &mut CampaignSettings,
 ) -> Result<()> {
     let is_open = order.types.is_none() && order.cutoff.is_none() && order.lacks_threshold();
-    if is_open && campaign.crystal == Some(CrystalChoice::Lattice(Lattice::RockSalt)) {
+    let has_sublattice =
+        matches!(campaign.crystal, Some(CrystalChoice::Lattice(Lattice::RockSalt | Lattice::B2)));
+    if is_open && has_sublattice {
         let kind = campaign.crystal_types.as_ref().map_or(2, |types| types[1]);
         let fault = format!(
-            "is per counted particle, so say which count: `types = [{kind}]` in [order] counts pairs of ions"
+            "is per counted particle, so say which count: `types = [{kind}]` in [order] counts pairs of atoms"
         );
         file.require(campaign.delta_mu.is_none(), "campaign.delta_mu", &fault)?;
         order.types = Some(vec![kind]);

@@ -76,8 +76,8 @@ struct Place {
 
 impl Place {
     fn of(report: &WindowReport) -> Self {
-        let doubt = report.bias.width() / report.effective_samples.max(1.0).sqrt();
-        Self { bias: report.bias, mean: surface(report.mean_size), doubt, reach: report.reach() }
+        let (doubt, reach) = (report.doubt(), report.reach());
+        Self { bias: report.bias, mean: surface(report.mean_size), doubt, reach }
     }
 
     /// A window at `x`, with the slope put right that has pushed this one off its target.

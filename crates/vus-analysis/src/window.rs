@@ -99,13 +99,17 @@ impl WindowReport {
         if self.bias.flatten.is_some() { self.effective_samples } else { self.weight }
     }
 
+    /// In n^⅔: how far to either side its mean may truly lie.
+    pub fn doubt(&self) -> f64 {
+        self.bias.width() / self.effective_samples.max(1.0).sqrt()
+    }
+
     /// The largest critical size that it shows, with the benefit of the doubt about its mean. Beyond that, only aCNT places a top.
     pub fn reach(&self) -> f64 {
         if self.bias.flatten.is_none() {
             return 2.5 * self.mean_size;
         }
-        let widths = REACH + self.effective_samples.max(1.0).sqrt().recip();
-        size_with(surface(self.mean_size) + widths * self.bias.width())
+        size_with(surface(self.mean_size) + REACH * self.bias.width() + self.doubt())
     }
 
     /// How many times as long its walkers should run to meet `standard`. Up to 1, they do.

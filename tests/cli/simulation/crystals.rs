@@ -39,6 +39,19 @@ fn rock_salt_keeps_its_composition_and_is_told_from_its_melt() {
     assert!(melt < 0.011 && salt < 0.01, "{order}");
 }
 
+/// With a weaker charge and a higher pressure, those spheres pack as CsCl does.
+#[test]
+fn b2_counts_one_species_and_is_told_from_its_melt() {
+    let folder = with_deck(&SALT.replace("70", "15"));
+    let changes = "system.temperature = 0.8; system.pressure = 6; campaign.crystal = 'b2'";
+    prepared(&folder, changes);
+    let order = &folder.stored("campaign.json")["pilot"]["order"];
+    assert_eq!(order["criterion"]["types"], serde_json::json!([2]));
+    assert_eq!(order["calibration"]["has_cubic_cutoff"], true);
+    let [melt, b2] = [0, 1].map(|phase| number(&order["calibration"]["mislabelled"][phase]));
+    assert!(melt < 0.011 && b2 < 0.01, "{}", order["calibration"]["mislabelled"]);
+}
+
 #[test]
 fn a_crystal_that_does_not_suit_the_liquid_is_refused_with_the_reason() {
     let cases = [

@@ -39,6 +39,9 @@ pub struct Calibration {
     pub pair_correlation: Vec<[f64; 2]>,
     /// Values of the order parameter, and their probability density in the liquid and in the crystal.
     pub distributions: Vec<[f64; 3]>,
+    /// Whether the cutoff is the crystal's [`cubic_cutoff`], and not the liquid's [`first_minimum`] or the user's.
+    #[serde(default)]
+    pub has_cubic_cutoff: bool,
 }
 
 impl Calibration {
@@ -124,6 +127,16 @@ pub fn first_minimum(points: &[[f64; 2]]) -> Result<f64> {
         }
         _ => refuse!("the liquid's g(r) has no clear first minimum: give `cutoff` in [order]"),
     }
+}
+
+/// The cutoff for a crystal whose counted particles are simple cubic, as one species of B2 is. Their six nearest
+/// neighbours give no higher a q6 than a liquid's do, so it takes in the twelve next ones too.
+pub fn cubic_cutoff(crystal: &Frame) -> Result<Option<f64>> {
+    let count = crystal.positions.len() as f64;
+    let spacing = (crystal.cell.volume() / count).cbrt();
+    let between_shells = |inner: f64| 0.5 * (inner.sqrt() + (inner + 1.0).sqrt()) * spacing;
+    let nearest = 2.0 * pairs_within(crystal, between_shells(1.0))?.len() as f64 / count;
+    Ok((nearest.round() == 6.0).then_some(between_shells(2.0)))
 }
 
 /// The margins of the liquid's particles and of the crystal's, each in order.
@@ -222,6 +235,18 @@ mod tests {
         let spheres = minimum(frame("lammps-inputs/wca/start/liquid.dump.gz")).unwrap();
         assert!((water - 3.51).abs() < 0.1 && (spheres - 1.55).abs() < 0.07, "{water}, {spheres}");
         assert!(minimum(gas(1, 20_000, [10.0; 3], [0.0; 3])).is_err());
+    }
+
+    #[test]
+    fn only_a_simple_cubic_crystal_has_a_cutoff_beyond_its_second_shell() {
+        use crate::lattice::Lattice::*;
+        // All of rock salt's sites are simple cubic.
+        let cubic = RockSalt.block(8.0, 300, 1.0);
+        let cutoff = cubic_cutoff(&cubic).unwrap().unwrap();
+        assert_eq!(pairs_within(&cubic, cutoff).unwrap().len(), 9 * cubic.positions.len());
+        for lattice in [Fcc, Hcp, Bcc, IceIc, IceIh] {
+            assert_eq!(cubic_cutoff(&lattice.block(8.0, 300, 1.0)).unwrap(), None, "{lattice}");
+        }
     }
 
     #[test]

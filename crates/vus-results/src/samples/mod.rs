@@ -15,6 +15,7 @@ use vus_core::error::{Error, Result, refuse};
 use vus_core::transition::Terms;
 use vus_core::warning::{Warning, Warnings};
 
+use crate::records::AttachmentPaths;
 use crate::store::measurements::read_releases;
 use crate::store::state::{CampaignState, is_campaign};
 use crate::store::{SUMMARY, walker_directories};
@@ -147,10 +148,9 @@ impl Collector {
         Ok(())
     }
 
-    /// What became of the nuclei that the campaign in `directory` has let go at the top.
-    fn add_fates(&mut self, directory: &Path) -> Result<()> {
-        self.fates.extend(read_releases(directory)?.shots.iter().filter_map(Shot::fate));
-        Ok(())
+    /// What became of the nuclei that a campaign has let go at the top.
+    fn add_fates(&mut self, released: &AttachmentPaths) {
+        self.fates.extend(released.shots.iter().filter_map(Shot::fate));
     }
 
     /// All that was gathered.
@@ -277,7 +277,7 @@ pub fn from_directories(directories: &[PathBuf]) -> Result<Data> {
     }
     let campaigns = BTreeSet::from_iter(seen.iter().filter_map(|run| run.parent()));
     for campaign in campaigns.into_iter().filter(|above| is_campaign(above)) {
-        collector.add_fates(campaign)?;
+        collector.add_fates(&read_releases(campaign)?);
     }
     Ok(collector.finish())
 }

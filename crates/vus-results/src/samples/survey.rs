@@ -8,6 +8,8 @@ use vus_core::error::Result;
 
 use super::{Collector, Touches, read_run};
 use crate::layout::{Layout, Run};
+use crate::records::AttachmentPaths;
+use crate::store::measurements::read_releases;
 use crate::store::walker_directories;
 
 /// How far one run has come.
@@ -41,6 +43,8 @@ pub struct Survey {
     pub attached: Option<f64>,
     /// `None` until the parent phase and some window are past their warm-up.
     pub data: Option<Data>,
+    /// The nuclei that were let go at the top.
+    pub released: AttachmentPaths,
     /// Used by those runs.
     pub core_hours: f64,
 }
@@ -80,7 +84,8 @@ pub fn survey(directory: &Path, layout: &Layout) -> Result<Survey> {
         survey.runs.push(progress);
     }
     survey.attached = collector.attached.map(|[_, share]| share);
-    collector.add_fates(directory)?;
+    survey.released = read_releases(directory)?;
+    collector.add_fates(&survey.released);
     let data = collector.finish();
     Ok(Survey {
         data: (data.parent.is_some() && !data.windows.is_empty()).then_some(data),

@@ -9,9 +9,9 @@ use vus_md::Integrator;
 use vus_results::jobs::Job;
 use vus_results::layout::Run;
 use vus_results::records::AttachmentPaths;
-use vus_results::samples::survey;
+use vus_results::samples::{Survey, survey};
 use vus_results::settings::Sampling;
-use vus_results::store::measurements::{Work, read_release, read_releases, release_path};
+use vus_results::store::measurements::{Work, read_release, release_path};
 use vus_results::store::state::CampaignState;
 use vus_results::store::{self, walker_directory};
 
@@ -53,11 +53,10 @@ fn plan(state: &mut CampaignState) -> Result<Plan> {
     if !is_wanted(state) {
         return Ok(Plan::Done);
     }
-    let data = survey(state.directory(), &state.layout)?.data;
+    let Survey { data, released, .. } = survey(state.directory(), &state.layout)?;
     let fit = data
         .and_then(|data| vus_analysis::fit(&data, state.delta_mu(), Intervals::Calibrated).ok());
     let Some(fit) = fit else { return Ok(Plan::Done) };
-    let released = read_releases(state.directory())?;
     let ([crossed, ended], precision) = (released.crossings(), state.settings.campaign.precision);
     let is_precise =
         Kinetics::of(&released.shots, &fit).is_some_and(|own| is_precise(own, precision));

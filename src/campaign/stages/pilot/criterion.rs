@@ -6,7 +6,7 @@ use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
 use vus_particles::order::calibration::{
-    Calibration, Margins, first_minimum, loosened, pair_correlation,
+    Calibration, Margins, cubic_cutoff, first_minimum, loosened, pair_correlation,
 };
 use vus_particles::order::{Clusters, Criterion, OrderParameter};
 use vus_particles::state::State;
@@ -50,6 +50,12 @@ fn clusters(frames: &[Frame], criterion: &Criterion) -> Result<Vec<Clusters>> {
     let of_frame =
         |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).measure(frame);
     frames.iter().map(of_frame).collect()
+}
+
+fn choose_cutoff(calibration: &mut Calibration, solid: &[Frame]) -> Result<f64> {
+    let cubic = solid.last().map_or(Ok(None), cubic_cutoff)?;
+    calibration.has_cubic_cutoff = cubic.is_some();
+    Ok(rounded(cubic.map_or_else(|| first_minimum(&calibration.pair_correlation), Ok)?, 3))
 }
 
 /// The particles among which clusters form. The `liquid` is in the bulk.
@@ -110,10 +116,7 @@ pub fn calibrate(
         if transition == Transition::Melting { [new_phase, parent] } else { [parent, new_phase] };
     let mut calibration =
         Calibration { pair_correlation: pair_correlation(&liquid)?, ..Calibration::default() };
-    let cutoff = given.cutoff.map_or_else(
-        || first_minimum(&calibration.pair_correlation).map(|cutoff| rounded(cutoff, 3)),
-        Ok,
-    )?;
+    let cutoff = given.cutoff.map_or_else(|| choose_cutoff(&mut calibration, &solid), Ok)?;
     let mut criterion = given.with(Some(cutoff), given.threshold());
     if block.is_some() && given.method().has_threshold() {
         let of_solid = margins(&solid, &criterion)?;
