@@ -23,6 +23,8 @@ pub struct Forecast {
     /// Whether those come from the windows that the campaign has run so far.
     #[serde(rename = "measured")]
     pub is_measured: bool,
+    /// As the pilot's.
+    pub diffusion_cycles: Option<f64>,
     /// More would mostly wait, or repeat the walkers' equilibration.
     pub useful_ranks: usize,
 }
@@ -51,8 +53,9 @@ pub fn check(world: &Ranks, campaign: &CampaignSettings) -> Result<(Check, Forec
     let ranks =
         if check.engine == vus_results::settings::EngineChoice::Native { 1 } else { world.size() };
     let hours = check.seconds_per_cycle * ranks as f64 / 3600.0 / pilot.atoms as f64;
-    let usual =
-        [0, 1].map(|end| hours * schedule::total_work(&layouts[end], options.precision, None)[end]);
+    let work =
+        |layout| schedule::total_work(layout, options.precision, schedule::slowness(&pilot), None);
+    let usual = [0, 1].map(|end| hours * work(&layouts[end])[end]);
     let measured = world.on_first(|| Ok(measured(campaign)))?;
     let (sizes, range @ [least, most]) = measured.unwrap_or((sizes, usual));
     let walkers = options.walkers.unwrap_or(schedule::most_walkers(options.precision));
@@ -62,6 +65,12 @@ pub fn check(world: &Ranks, campaign: &CampaignSettings) -> Result<(Check, Forec
     let is_measured = measured.is_some();
     Ok((
         check,
-        Forecast { critical_size_range: sizes, core_hours_range: range, is_measured, useful_ranks },
+        Forecast {
+            critical_size_range: sizes,
+            core_hours_range: range,
+            is_measured,
+            diffusion_cycles: pilot.diffusion_cycles,
+            useful_ranks,
+        },
     ))
 }

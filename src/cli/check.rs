@@ -97,6 +97,12 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
     if let Some(forecast @ Forecast { critical_size_range: [small, large], useful_ranks, .. }) =
         forecast
     {
+        if let Some(cycles) = forecast.diffusion_cycles {
+            line(
+                "Diffusion",
+                format!("a particle moves by one spacing in about {cycles:.0} cycles"),
+            );
+        }
         let [least, most] = forecast.core_hours_range.map(core_time);
         let basis = if forecast.is_measured { "by its windows so far, " } else { "" };
         let sizes = if small == large {

@@ -10,6 +10,7 @@
 
 pub mod duration;
 mod health;
+pub mod mobility;
 mod runner;
 #[cfg(test)]
 mod tests;

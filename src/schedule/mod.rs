@@ -16,7 +16,7 @@ use vus_core::error::Error;
 use vus_core::transition::Terms;
 
 pub use boxes::Boxes;
-pub use outlook::{most_walkers, total_work, walkers_for};
+pub use outlook::{most_walkers, slowness, total_work, walkers_for};
 pub use progress::Progress;
 pub use shares::assign;
 pub use windows::{Advice, SamplingState, Task, lay_out};

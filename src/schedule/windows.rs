@@ -29,7 +29,7 @@ const FEWEST_TO_JUDGE: f64 = 8.0;
 /// The last round adds at least this share.
 const LAST_ROUND: f64 = 0.05;
 const MOST_CHANGES: u32 = 24;
-/// Data that allow no fit after this many cycles of each run never will.
+/// Data that allow no fit after this many cycles of each run, in a liquid of the usual pace, never will.
 const HOPELESS_CYCLES: f64 = 1e5;
 /// A result that is still provisional after this many times its projected cost has a fault that time does not mend.
 const PATIENCE: f64 = 3.0;
@@ -79,6 +79,8 @@ pub struct SamplingState<'a> {
     pub terms: Terms,
     pub delta_mu: Estimate,
     pub boxes: Boxes,
+    /// The liquid's [`outlook::slowness`].
+    pub slowness: f64,
     pub layout: &'a Layout,
     pub walkers: usize,
     pub is_last_round: bool,
@@ -93,6 +95,7 @@ impl<'a> SamplingState<'a> {
             terms: state.terms(),
             delta_mu: state.delta_mu(),
             boxes: Boxes::new(&state.settings, state.pilot()?),
+            slowness: outlook::slowness(state.pilot()?),
             layout: &state.layout,
             walkers: state.walkers.max(FEWEST_WALKERS),
             is_last_round: state.is_last_round,
@@ -123,7 +126,8 @@ impl<'a> SamplingState<'a> {
         };
         let measured = whole.zip(wanted.as_deref()).map(|(fit, wanted)| (fit, self.runs, wanted));
         let done: f64 = self.runs.iter().map(|own| own.total() * own.run.atoms as f64).sum();
-        let [least, most] = outlook::total_work(self.layout, self.options.precision, measured);
+        let [least, most] =
+            outlook::total_work(self.layout, self.options.precision, self.slowness, measured);
         let round = match &advice {
             Ok(Advice::Sample(jobs, _)) => jobs.iter().map(Job::work).sum(),
             _ => LAST_ROUND * done,
@@ -178,7 +182,7 @@ impl<'a> SamplingState<'a> {
         }
         if let Some((layout, reason)) = self.rearranged(&reports, None) {
             Ok(Advice::Rearrange(layout, reason))
-        } else if least >= HOPELESS_CYCLES
+        } else if least >= HOPELESS_CYCLES * self.slowness
             || (matches!(error, Error::NoBarrier(_)) && fewest_samples(&reports) >= 100.0)
         {
             Err(error.clone())

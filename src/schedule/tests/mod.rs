@@ -159,6 +159,7 @@ fn campaign(engine: &Dips, trial: Trial, seed: u64) -> Ended {
             terms: Default::default(),
             delta_mu: SHAPE.driving_force.into(),
             boxes: ONE_BOX,
+            slowness: 1.0,
             layout: &layout,
             walkers: trial.walkers,
             is_last_round,

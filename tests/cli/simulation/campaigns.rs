@@ -335,6 +335,20 @@ fn check_forecasts_a_range_that_rises_with_the_precision() {
     assert!(fine.0 > 10.0 * rough.0 && fine.1 > rough.1 && (20.0..100.0).contains(&rough.1));
 }
 
+/// Fresh velocities in every cycle make a liquid sluggish, as a deep supercooling does.
+#[test]
+fn check_forecasts_more_cycles_for_a_liquid_that_diffuses_more_slowly() {
+    let folder = water(4);
+    let forecast = |steps: u32| {
+        let file = folder.campaign(&format!("{QUICK}; sampling.steps = {steps}"));
+        let check = folder.run(&["check", &file, "--json"]).json();
+        let cycles = number(&check["core_hours"]) / number(&check["seconds_per_cycle"]);
+        (number(&check["diffusion_cycles"]), cycles)
+    };
+    let [usual, slow] = [60, 6].map(forecast);
+    assert!(usual.0 < 100.0 && slow.0 > 500.0 && slow.1 > 5.0 * usual.1, "{usual:?}, {slow:?}");
+}
+
 #[test]
 fn a_campaign_of_each_format_opens_and_resumes() {
     for (format, seeds) in [(1, "seeding/fates-0.json"), (2, "seeding/seed-0.json")] {

@@ -76,6 +76,8 @@ pub struct Pilot {
     pub capacity: f64,
     /// For forecasts. No plan depends on it.
     pub core_seconds_per_cycle: f64,
+    /// The cycles in which a particle of a freezing liquid diffuses by one spacing.
+    pub diffusion_cycles: Option<f64>,
     /// `None` after a mere rehearsal.
     pub order: Option<TriedCriterion>,
     /// In kT, the work of a unit of pressure over a bubble of size 1.

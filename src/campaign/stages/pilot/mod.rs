@@ -22,7 +22,7 @@ use crate::campaign::context::Context;
 use crate::job::{Start, crystal, face, fluid};
 use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, Source};
-use crate::sampler::{duration, tuning};
+use crate::sampler::{duration, mobility, tuning};
 use crate::schedule::{SMALLEST_NUCLEUS, too_strong};
 use criterion::{calibrate, frames};
 
@@ -209,6 +209,7 @@ fn describe(start: &Start, cutting: Option<Cutting>) -> Pilot {
         unit_work: (settings.order.unit_volume())
             .map(|volume| dynamics.units.work(volume, dynamics.temperature)),
         core_seconds_per_cycle: 0.0,
+        diffusion_cycles: None,
         order: None,
         cutting,
     }
@@ -259,6 +260,19 @@ fn shorten(
         start.system.set_sampling(sampling);
     }
     Ok(())
+}
+
+/// With the trajectories that the windows will have.
+fn diffusion_cycles(
+    start: &Start,
+    world: &Ranks,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Result<Option<f64>> {
+    let measure = |team: &Ranks| {
+        mobility::diffusion_cycles(&start.runner(team, "liquid", is_interrupted), &start.state)
+    };
+    let is_freezing = start.system.settings.order.transition() == Transition::Freezing;
+    is_freezing.then(|| start.on_one_team(world, measure)).transpose()
 }
 
 /// Writes the files that every team starts from. One team does it, whatever the number of ranks.
@@ -314,6 +328,7 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
     }
     let pilot = Pilot {
         core_seconds_per_cycle: seconds_per_step * f64::from(start.system.dynamics.steps),
+        diffusion_cycles: diffusion_cycles(&start, team, is_over)?,
         order: Some(order),
         ..describe(&start, cutting(&start, team, campaign)?)
     };
@@ -357,7 +372,7 @@ pub fn prepared(state: &mut CampaignState, pilot: Pilot) {
 }
 
 /// A brief pilot that writes nothing: the parent phase, what it shows, and any doubts. Through LAMMPS it
-/// keeps the deck's time step, since tuning would take too long.
+/// keeps the deck's time step, and does not follow the diffusion, since those would take too long.
 pub fn rehearse(
     world: &Ranks,
     campaign: &CampaignSettings,
@@ -373,12 +388,15 @@ pub fn rehearse(
         start.set_criterion(criterion)?;
         check_nucleus(&mut start, nucleus.as_ref())?;
     }
+    let mut cycles = None;
     if start.native.is_ok() {
         let given = (campaign, &source(campaign, &nucleus, &crystal));
         start.check_units()?;
         tune(&mut start, world, given, &|| false)?;
         shorten(&mut start, world, given, &|| false)?;
+        cycles = diffusion_cycles(&start, world, &|| false)?;
     }
-    let pilot = describe(&start, cutting(&start, world, campaign)?);
+    let pilot =
+        Pilot { diffusion_cycles: cycles, ..describe(&start, cutting(&start, world, campaign)?) };
     Ok((start, pilot, doubts))
 }
