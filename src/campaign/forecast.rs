@@ -53,8 +53,9 @@ pub fn check(world: &Ranks, campaign: &CampaignSettings) -> Result<(Check, Forec
     let ranks =
         if check.engine == vus_results::settings::EngineChoice::Native { 1 } else { world.size() };
     let hours = check.seconds_per_cycle * ranks as f64 / 3600.0 / pilot.atoms as f64;
-    let work =
-        |layout| schedule::total_work(layout, options.precision, schedule::slowness(&pilot), None);
+    let work = |layout| {
+        schedule::total_work(layout, options.precision, schedule::slowness(&pilot, None), None)
+    };
     let usual = [0, 1].map(|end| hours * work(&layouts[end])[end]);
     let measured = world.on_first(|| Ok(measured(campaign)))?;
     let (sizes, range @ [least, most]) = measured.unwrap_or((sizes, usual));

@@ -35,9 +35,10 @@ fn cycles_for_a_spacing(squares: &[f64]) -> f64 {
     (late.len() - 1) as f64 / (late[late.len() - 1] - late[0]).max(LEAST_GAIN)
 }
 
-/// The cycles in which the counted particles of `liquid` gain a mean square displacement of one squared spacing.
+/// The cycles in which the molecules of `liquid` gain a mean square displacement of one squared spacing.
 pub fn diffusion_cycles(runner: &ChainRunner, liquid: &State) -> Result<f64> {
-    let (selection, mut squares) = (runner.selection()?, Vec::new());
+    let (molecules, mut squares) = (runner.particles.liquid_molecules(), Vec::new());
+    let selection: Vec<usize> = molecules.iter().map(|atoms| atoms[0]).collect();
     let from = places(liquid, &selection);
     let most = (MOST_STEPS / runner.dynamics.steps as usize).min(CYCLES.end);
     runner.run("diffusing", &runner.dynamics, liquid.clone().into(), |sampler, chain| {

@@ -4,6 +4,7 @@ mod boxes;
 mod fillers;
 mod flat;
 mod outlook;
+mod pace;
 mod paper;
 mod progress;
 mod shares;
@@ -16,7 +17,8 @@ use vus_core::error::Error;
 use vus_core::transition::Terms;
 
 pub use boxes::Boxes;
-pub use outlook::{most_walkers, slowness, total_work, walkers_for};
+pub use outlook::{most_walkers, total_work, walkers_for};
+pub use pace::slowness;
 pub use progress::Progress;
 pub use shares::assign;
 pub use windows::{Advice, SamplingState, Task, lay_out};

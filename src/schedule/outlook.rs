@@ -4,24 +4,16 @@ use vus_analysis::Fit;
 use vus_core::limits::{self, FEWEST_WALKERS};
 use vus_results::layout::{Layout, Run};
 use vus_results::samples::RunProgress;
-use vus_results::store::state::Pilot;
 
 /// The cycles that a flattened window of mW water or of the WCA fluid takes to be trusted, and those that
 /// leave it an error of 1 kT. A harmonic window's are for the paper's four.
 const FLATTENED: [f64; 2] = [22_000.0, 3_000.0];
 const HARMONIC: [f64; 2] = [100_000.0, 10_000.0];
-/// Those hold for a liquid whose particles diffuse by one spacing in up to so many cycles.
-const USUAL_DIFFUSION_CYCLES: f64 = 100.0;
 /// Another system may take so many times more, or less. A campaign's own estimate is good to the second factor.
 const DOUBT: [f64; 2] = [3.0, 1.4];
 /// A campaign's own estimate counts for half once its poorest window has so many effective samples.
 /// Shorter runs have not seen their slowest changes, and their estimates leap.
 const HALF_TRUSTED: f64 = 20.0;
-
-/// How many times as many cycles as usual the liquid takes to rearrange.
-pub fn slowness(pilot: &Pilot) -> f64 {
-    pilot.diffusion_cycles.map_or(1.0, |cycles| (cycles / USUAL_DIFFUSION_CYCLES).max(1.0))
-}
 
 /// For each of the windows of `layout`.
 fn usual_cycles(layout: &Layout, precision: f64) -> f64 {

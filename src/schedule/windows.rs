@@ -79,7 +79,7 @@ pub struct SamplingState<'a> {
     pub terms: Terms,
     pub delta_mu: Estimate,
     pub boxes: Boxes,
-    /// The liquid's [`outlook::slowness`].
+    /// The system's [`super::slowness`].
     pub slowness: f64,
     pub layout: &'a Layout,
     pub walkers: usize,
@@ -95,7 +95,7 @@ impl<'a> SamplingState<'a> {
             terms: state.terms(),
             delta_mu: state.delta_mu(),
             boxes: Boxes::new(&state.settings, state.pilot()?),
-            slowness: outlook::slowness(state.pilot()?),
+            slowness: super::slowness(state.pilot()?, survey.data.as_ref()),
             layout: &state.layout,
             walkers: state.walkers.max(FEWEST_WALKERS),
             is_last_round: state.is_last_round,
