@@ -57,7 +57,8 @@ fn a_crystal_that_does_not_suit_the_liquid_is_refused_with_the_reason() {
     let cases = [
         ("'l12'", "50.0% of type 1 and 50.0% of type 2, against 75.0% of type 1"),
         ("'fcc'", "melts congruently"),
-        ("'b2'; campaign.crystal_types = [1, 3]", "atom types [3]"),
+        ("'b2'; campaign.crystal_types = [3, 1]", "atom types [3]"),
+        ("'b2'; campaign.crystal_types = [1, 3]", "type 3 is to be counted"),
         ("'b2'; campaign.crystal_types = [2]", "must list 2 atom type(s) for b2"),
         ("'rock-salt'; campaign.delta_mu = 0.5", "`types = [2]` in [order]"),
     ];

@@ -302,7 +302,9 @@ impl Criterion {
             return Ok((0..types.len()).collect());
         };
         if let Some(missing) = chosen.iter().find(|kind| !types.contains(kind)) {
-            refuse!("`types` names type {missing}, but no atom has that type");
+            refuse!(
+                "type {missing} is to be counted, but no atom has it: see `types`, or a campaign's `crystal_types`"
+            );
         }
         Ok((0..types.len()).filter(|&atom| chosen.contains(&types[atom])).collect())
     }
