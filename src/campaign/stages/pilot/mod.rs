@@ -1,6 +1,8 @@
 //! A campaign's first stage: the liquid, the settings and the criterion that suit it, and where nuclei will come from.
 
 mod criterion;
+mod rehearsal;
+mod trajectories;
 
 use std::path::Path;
 use std::time::Instant;
@@ -8,8 +10,6 @@ use std::time::Instant;
 use vus_core::error::{Result, refuse};
 use vus_core::files::replace;
 use vus_core::transition::{Terms, Transition};
-use vus_core::warning::Warning;
-use vus_md::Integrator;
 use vus_particles::lattice::{Composition, Crystal};
 use vus_particles::order::OrderParameter;
 use vus_particles::order::calibration::structure_range;
@@ -22,9 +22,10 @@ use crate::campaign::context::Context;
 use crate::job::{Start, crystal, face, fluid};
 use crate::mpi::{Ranks, Team};
 use crate::prepare::{self, Source};
-use crate::sampler::{duration, mobility, tuning};
-use crate::schedule::{SMALLEST_NUCLEUS, too_strong};
+use crate::schedule::too_strong;
 use criterion::{calibrate, frames};
+pub use rehearsal::rehearse;
+use trajectories::{diffusion_cycles, shorten, tune};
 
 const RELAXING_CYCLES: u64 = 100;
 /// Of each phase, to choose a criterion and to try a given one.
@@ -33,8 +34,6 @@ const TRYING_CYCLES: u64 = 10;
 /// A rough nucleus of a twelfth of the particles in a cube spans about half of its edge, and seldom
 /// touches its own image.
 const ROOM: f64 = 12.0;
-/// The trajectory's length is chosen with a nucleus of this size, where a bias rejects the most.
-const TRIAL_SIZE: f64 = 30.0;
 /// The liquid's structure is measured over so many cycles.
 const STRUCTURE_CYCLES: u64 = 20;
 /// In molecules. A box of any size holds a whole number of these.
@@ -215,66 +214,6 @@ fn describe(start: &Start, cutting: Option<Cutting>) -> Pilot {
     }
 }
 
-/// Chooses the time step. A vapour alone would allow steps that are too long for a drop.
-fn tune(
-    start: &mut Start,
-    world: &Ranks,
-    (campaign, source): (&CampaignSettings, &Source),
-    is_interrupted: &dyn Fn() -> bool,
-) -> Result<()> {
-    let sampling = start.on_one_team(world, |team| {
-        let runner = start.runner(team, "tuning", is_interrupted);
-        let state = match campaign.order.transition() {
-            Transition::Condensation => source.seed(&runner, &start.state, capacity(start))?,
-            _ => start.state.clone(),
-        };
-        tuning::tune(&runner, &state, (&campaign.sampling, None), start.abilities())
-    })?;
-    start.system.set_sampling(sampling);
-    Ok(())
-}
-
-/// Chooses the trajectory's length, once there is a criterion to follow a nucleus by.
-fn shorten(
-    start: &mut Start,
-    world: &Ranks,
-    (campaign, source): (&CampaignSettings, &Source),
-    is_interrupted: &dyn Fn() -> bool,
-) -> Result<()> {
-    let (size, mut sampling) =
-        (TRIAL_SIZE.min(capacity(start)), start.system.settings.sampling.clone());
-    if campaign.sampling.steps.is_none()
-        && sampling.integrator == Integrator::Nve
-        && size >= SMALLEST_NUCLEUS
-    {
-        let duration = start.on_one_team(world, |team| {
-            let runner = start.runner(team, "shortening", is_interrupted);
-            duration::best_duration(&runner, &source.seed(&runner, &start.state, size)?)
-        })?;
-        tuning::set_duration(
-            &mut sampling,
-            &campaign.sampling,
-            start.system.dynamics.timestep,
-            duration,
-        );
-        start.system.set_sampling(sampling);
-    }
-    Ok(())
-}
-
-/// With the trajectories that the windows will have.
-fn diffusion_cycles(
-    start: &Start,
-    world: &Ranks,
-    is_interrupted: &dyn Fn() -> bool,
-) -> Result<Option<f64>> {
-    let measure = |team: &Ranks| {
-        mobility::diffusion_cycles(&start.runner(team, "liquid", is_interrupted), &start.state)
-    };
-    let is_freezing = start.system.settings.order.transition() == Transition::Freezing;
-    is_freezing.then(|| start.on_one_team(world, measure)).transpose()
-}
-
 /// Writes the files that every team starts from. One team does it, whatever the number of ranks.
 pub fn prepare(context: &Context) -> Result<Pilot> {
     let (state, team, is_over) = (context.state, context.team, &|| context.control.is_over());
@@ -322,13 +261,19 @@ pub fn prepare(context: &Context) -> Result<Pilot> {
     if let Some(choice) = &campaign.campaign.crystal {
         source = face::preferred(&start, team, (source, choice), capacity(&start), is_over)?;
     }
-    match &state.pilot {
-        Some(pilot) => start.system.set_sampling(pilot.sampling.clone()),
-        None => shorten(&mut start, team, (campaign, &source), is_over)?,
-    }
+    let diffusion_cycles = match &state.pilot {
+        Some(pilot) => {
+            start.system.set_sampling(pilot.sampling.clone());
+            pilot.diffusion_cycles
+        }
+        None => {
+            shorten(&mut start, team, (campaign, &source), is_over)?;
+            diffusion_cycles(&start, team, is_over)?
+        }
+    };
     let pilot = Pilot {
         core_seconds_per_cycle: seconds_per_step * f64::from(start.system.dynamics.steps),
-        diffusion_cycles: diffusion_cycles(&start, team, is_over)?,
+        diffusion_cycles,
         order: Some(order),
         ..describe(&start, cutting(&start, team, campaign)?)
     };
@@ -369,34 +314,4 @@ pub fn prepared(state: &mut CampaignState, pilot: Pilot) {
         calibration.doubt().iter().for_each(|doubt| log::warn!("{doubt}"));
     }
     state.pilot.get_or_insert(pilot);
-}
-
-/// A brief pilot that writes nothing: the parent phase, what it shows, and any doubts. Through LAMMPS it
-/// keeps the deck's time step, and does not follow the diffusion, since those would take too long.
-pub fn rehearse(
-    world: &Ranks,
-    campaign: &CampaignSettings,
-) -> Result<(Start, Pilot, Vec<Warning>)> {
-    let (mut start, nucleus) = parent_phase(world, campaign, campaign.liquid(), &|| false)?;
-    let (crystal, mut doubts) = (relaxed_crystal(world, &start, campaign, &|| false)?, Vec::new());
-    if is_open(campaign) {
-        let given = (&campaign.order, crystal.as_ref());
-        let TriedCriterion { criterion, calibration } = start
-            .on_one_team(world, |team| calibrate(&start, team, given, TRYING_CYCLES, &|| false))?;
-        doubts.push(Warning::RoughCriterion { choice: criterion.describe() });
-        doubts.extend(calibration.doubt());
-        start.set_criterion(criterion)?;
-        check_nucleus(&mut start, nucleus.as_ref())?;
-    }
-    let mut cycles = None;
-    if start.native.is_ok() {
-        let given = (campaign, &source(campaign, &nucleus, &crystal));
-        start.check_units()?;
-        tune(&mut start, world, given, &|| false)?;
-        shorten(&mut start, world, given, &|| false)?;
-        cycles = diffusion_cycles(&start, world, &|| false)?;
-    }
-    let pilot =
-        Pilot { diffusion_cycles: cycles, ..describe(&start, cutting(&start, world, campaign)?) };
-    Ok((start, pilot, doubts))
 }
