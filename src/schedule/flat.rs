@@ -65,28 +65,19 @@ pub fn lay_out(size: f64, delta_mu: f64, boxes: &Boxes) -> Layout {
 }
 
 /// Where a window has turned out to lie, in n^⅔.
-struct Place {
-    bias: Bias,
-    mean: f64,
-    /// It may lie so much to either side.
-    doubt: f64,
-    /// As a size.
-    reach: f64,
+fn place(report: &WindowReport) -> f64 {
+    surface(report.mean_size)
 }
 
-impl Place {
-    fn of(report: &WindowReport) -> Self {
-        let (doubt, reach) = (report.doubt(), report.reach());
-        Self { bias: report.bias, mean: surface(report.mean_size), doubt, reach }
-    }
-
-    /// A window at `x`, with the slope put right that has pushed this one off its target.
-    fn neighbor(&self, x: f64, boxes: &Boxes, revision: u32) -> Option<Run> {
-        let (flatten, width) = (self.bias.flatten?, self.bias.width());
-        let g2 = flatten.g2 - (self.mean - surface(self.bias.target)) / (width * width);
-        Some(window(x, width, Flattening { g2, ..flatten }, boxes, revision))
-    }
+/// A window at `x`, with the slope put right that has pushed the one `beside` it off its target.
+fn neighbor(beside: &WindowReport, x: f64, boxes: &Boxes, revision: u32) -> Option<Run> {
+    let (flatten, width) = (beside.bias.flatten?, beside.bias.width());
+    let g2 = flatten.g2 - (place(beside) - surface(beside.bias.target)) / (width * width);
+    Some(window(x, width, Flattening { g2, ..flatten }, boxes, revision))
 }
+
+/// Where a new window is needed, the neighbour to learn its slope from, and what it is for.
+type Need<'a> = (f64, &'a WindowReport, &'static str);
 
 /// What the samples so far say.
 pub struct Coverage<'a> {
@@ -101,16 +92,16 @@ pub struct Coverage<'a> {
 impl Coverage<'_> {
     /// A layout with one gap closed, or without a window that lies past the top; and the reason.
     pub fn mended(&self, layout: &Layout, boxes: &Boxes) -> Option<(Layout, String)> {
-        let mut places: Vec<Place> = self.windows.iter().map(Place::of).collect();
-        places.sort_by(|a, b| a.mean.total_cmp(&b.mean));
+        let mut sorted = Vec::from_iter(self.windows);
+        sorted.sort_by(|a, b| place(a).total_cmp(&place(b)));
         let (changes, mut runs) = (layout.changes + 1, Vec::from_iter(layout.biased().cloned()));
-        let gap = self.gap(&places, boxes);
-        let spare = self.past_top(&places).filter(|_| gap.is_none());
+        let gap = self.gap(&sorted, boxes);
+        let spare = self.past_top(&sorted).filter(|_| gap.is_none());
         runs.retain(|run| run.bias != spare);
         let needs_third = spare.is_some() && runs.len() < FEWEST_FITTED;
-        let added = if needs_third { Some(self.stand_in(&places)?) } else { gap };
+        let added = if needs_third { Some(self.stand_in(&sorted)?) } else { gap };
         let reason = if let Some((x, beside, purpose)) = added {
-            let run = beside.neighbor(x, boxes, changes)?;
+            let run = neighbor(beside, x, boxes, changes)?;
             // A box that a smaller nucleus has outgrown will not do.
             let lower = runs.iter().filter(|own| own.target() < run.target());
             let atoms = lower.map(|own| own.atoms).fold(run.atoms, usize::max);
@@ -128,34 +119,30 @@ impl Coverage<'_> {
         surface(self.parent.mean_size + 2.0 * self.parent.standard_deviation)
     }
 
-    /// Where a new window is needed, the neighbour to learn its slope from, and what it is for.
-    fn gap<'a>(
-        &self,
-        places: &'a [Place],
-        boxes: &Boxes,
-    ) -> Option<(f64, &'a Place, &'static str)> {
-        let (lowest, highest) = (places.first()?, places.last()?);
+    fn gap<'a>(&self, sorted: &[&'a WindowReport], boxes: &Boxes) -> Option<Need<'a>> {
+        let (lowest, highest) = (sorted.first()?, sorted.last()?);
         let width = lowest.bias.width();
         // A window that a poor guess has pushed far up is steeper below than above, and seldom comes down.
-        let is_pushed = lowest.mean - surface(lowest.bias.target) > FAR_PUSHED * width;
+        let is_pushed = place(lowest) - surface(lowest.bias.target) > FAR_PUSHED * width;
         let widest = if is_pushed { 1.0 } else { WIDEST_GAP - 1.2 };
-        if lowest.mean - lowest.doubt - self.foot() > widest * width {
-            let x = (lowest.mean - SPACING * width).max(self.foot());
+        if place(lowest) - lowest.doubt() - self.foot() > widest * width {
+            let x = (place(lowest) - SPACING * width).max(self.foot());
             return Some((x, lowest, "joins the lowest to the unbiased run"));
         }
-        let is_gap = |pair: &&[Place]| {
-            pair[1].mean - pair[0].mean > WIDEST_GAP * width + pair[0].doubt.hypot(pair[1].doubt)
+        let is_gap = |pair: &&[&WindowReport]| {
+            place(pair[1]) - place(pair[0])
+                > WIDEST_GAP * width + pair[0].doubt().hypot(pair[1].doubt())
         };
-        if let Some([below, above]) = places.windows(2).find(is_gap) {
-            return Some((0.5 * (below.mean + above.mean), above, "closes a gap"));
+        if let Some([below, above]) = sorted.windows(2).find(is_gap) {
+            return Some((0.5 * (place(below) + place(above)), above, "closes a gap"));
         }
         let (size, [low, _]) = self.top?;
         // An early fit's top is too rough to follow. A result with an interval must have reached it.
         let [least, _] = Standard::of(highest.bias);
         let is_settled = self.windows.iter().all(|own| own.shortfall(least) <= 1.0);
-        let is_short = highest.reach < if is_settled { size } else { low.max(0.85 * size) };
-        let x = (highest.mean + SPACING * width).min(surface(size) - BELOW_TOP * width);
-        (is_short && size_with(highest.mean + width) < boxes.limit).then_some((
+        let is_short = highest.reach() < if is_settled { size } else { low.max(0.85 * size) };
+        let x = (place(highest) + SPACING * width).min(surface(size) - BELOW_TOP * width);
+        (is_short && size_with(place(highest) + width) < boxes.limit).then_some((
             x,
             highest,
             "reaches towards the top",
@@ -163,20 +150,20 @@ impl Coverage<'_> {
     }
 
     /// Past the top a window adds little to the barrier. It is also the slowest, and the first to touch its image or hide a nucleus.
-    fn past_top(&self, places: &[Place]) -> Option<Bias> {
-        let ((size, [_, high]), (highest, others)) = (self.top?, places.split_last()?);
+    fn past_top(&self, sorted: &[&WindowReport]) -> Option<Bias> {
+        let ((size, [_, high]), (highest, others)) = (self.top?, sorted.split_last()?);
         let width = highest.bias.width();
-        let is_known = others.iter().all(|own| own.doubt < KNOWN * width);
+        let is_known = others.iter().all(|own| own.doubt() < KNOWN * width);
         let margin = width * if is_known { PAST_TOP } else { SPACING };
-        let is_past = highest.mean - highest.doubt > surface(high.max(size)) + margin
-            || self.hiding.contains(&highest.bias) && highest.mean > surface(size);
+        let is_past = place(highest) - highest.doubt() > surface(high.max(size)) + margin
+            || self.hiding.contains(&highest.bias) && place(highest) > surface(size);
         is_past.then_some(highest.bias)
     }
 
     /// Like a gap: the middle of the two windows that are left, unless that is past the top too.
-    fn stand_in<'a>(&self, places: &'a [Place]) -> Option<(f64, &'a Place, &'static str)> {
-        let ([below, above, _], (_, [_, high])) = (places, self.top?) else { return None };
-        let x = 0.5 * (below.mean + above.mean);
+    fn stand_in<'a>(&self, sorted: &[&'a WindowReport]) -> Option<Need<'a>> {
+        let ([below, above, _], (_, [_, high])) = (sorted, self.top?) else { return None };
+        let x = 0.5 * (place(below) + place(above));
         (x < surface(high)).then_some((x, above, "takes the place of one past the top"))
     }
 }

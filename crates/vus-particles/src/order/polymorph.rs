@@ -41,15 +41,14 @@ fn legendre(degree: u32, x: f64) -> f64 {
 }
 
 impl Bonds {
-    fn within(frame: &Frame, cutoff: f64) -> Result<Self> {
-        let mut pairs = pairs_within(frame, cutoff)?;
-        pairs.sort_by(|a, b| dot(a.2, a.2).total_cmp(&dot(b.2, b.2)));
-        let mut bonds = vec![Vec::new(); frame.positions.len()];
-        for (i, j, along) in pairs {
+    /// `pairs` go from the nearest on.
+    fn of(pairs: &[(usize, usize, Vector3)], particles: usize) -> Self {
+        let mut bonds = vec![Vec::new(); particles];
+        for &(i, j, along) in pairs {
             bonds[i].push((j, normalized(along)));
             bonds[j].push((i, scaled(normalized(along), -1.0)));
         }
-        Ok(Self(bonds))
+        Self(bonds)
     }
 
     fn tetrahedral(&self, particle: usize) -> &'static str {
@@ -118,10 +117,12 @@ fn spiral(index: u32) -> Vector3 {
 /// Of the particles that `labels` puts in the largest cluster. `frame` holds only the particles that count.
 pub fn census(frame: &Frame, labels: &[u32], cutoff: f64) -> Result<Census> {
     let members = || (0..labels.len()).filter(|&particle| labels[particle] == 1);
-    let near = Bonds::within(frame, cutoff)?;
-    let count = members().map(|member| near.0[member].len()).sum::<usize>();
+    let mut pairs = pairs_within(frame, FARTHER * cutoff)?;
+    pairs.sort_by(|a, b| dot(a.2, a.2).total_cmp(&dot(b.2, b.2)));
+    let near = &pairs[..pairs.partition_point(|pair| dot(pair.2, pair.2) < cutoff * cutoff)];
+    let count = near.iter().flat_map(|&(i, j, _)| [i, j]).filter(|&end| labels[end] == 1).count();
     let is_open = (count as f64) < OPEN * members().count() as f64;
-    let bonds = if is_open { near } else { Bonds::within(frame, FARTHER * cutoff)? };
+    let bonds = Bonds::of(if is_open { near } else { &pairs }, frame.positions.len());
     let mut census = Census::new();
     for member in members() {
         let kind = if is_open { bonds.tetrahedral(member) } else { bonds.dense(member) };
