@@ -1,19 +1,30 @@
-//! Makes the parent phase in a box other than the deck's.
+//! The parent phase in each of a campaign's boxes: loads it, or makes it from the deck's.
 
-use vus_core::error::Result;
+use vus_core::error::{Error, Result};
 use vus_core::files::replace;
 use vus_results::jobs::Job;
 use vus_results::settings::Prepare;
+use vus_results::store::Checkpoint;
+use vus_results::store::state::CampaignState;
 
 use super::stages::pilot;
 use crate::campaign::context::Context;
 use crate::job::crystal::BulkSystem;
-use crate::job::{Start, fluid};
-use crate::mpi::Team;
+use crate::job::{self, Start, fluid};
+use crate::mpi::{Ranks, Team};
 use crate::prepare;
 use crate::sampler::tuning;
 
 const SETTLING_CYCLES: u64 = 30;
+
+/// The stored box of so many `atoms`.
+pub fn load(team: &Ranks, state: &CampaignState, atoms: usize) -> Result<Start> {
+    let read = team.is_first().then(|| Checkpoint::read(&state.box_path(atoms)));
+    let checkpoint = job::share(team, read.transpose()?)?
+        .ok_or_else(|| Error::Failure("the first rank sent no box".into()))?;
+    let settings = checkpoint.header.settings.resumed_by(&state.settings);
+    Start::load(team, &settings, Some(&checkpoint))
+}
 
 /// Returns the cycles that are left: none.
 pub fn make(context: &Context, &Job { atoms, .. }: &Job) -> Result<f64> {

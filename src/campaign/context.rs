@@ -8,12 +8,13 @@ use std::time::Instant;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use vus_core::error::{Error, Result};
+use vus_core::error::Result;
 use vus_particles::state::State;
 use vus_results::store::state::{CampaignState, SOURCE};
-use vus_results::store::{Checkpoint, read_json, write_json};
+use vus_results::store::{read_json, write_json};
 
-use crate::job::{self, BlowUpGuard, Start};
+use super::boxes;
+use crate::job::{BlowUpGuard, Start};
 use crate::mpi::{Ranks, Team};
 use crate::prepare::Source;
 use crate::sampler::ChainRunner;
@@ -60,11 +61,7 @@ impl Context<'_> {
         if let Some(start) = self.boxes.borrow().get(&atoms) {
             return Ok(start.clone());
         }
-        let read = self.team.is_first().then(|| Checkpoint::read(&self.state.box_path(atoms)));
-        let checkpoint = job::share(self.team, read.transpose()?)?
-            .ok_or_else(|| Error::Failure("the first rank sent no box".into()))?;
-        let settings = checkpoint.header.settings.resumed_by(&self.state.settings);
-        let start = Rc::new(Start::load(self.team, &settings, Some(&checkpoint))?);
+        let start = Rc::new(boxes::load(self.team, self.state, atoms)?);
         self.boxes.borrow_mut().insert(atoms, start.clone());
         Ok(start)
     }

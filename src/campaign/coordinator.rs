@@ -7,7 +7,7 @@ use vus_core::progress::{self, Doing};
 use vus_results::jobs::Job;
 use vus_results::report::core_time;
 use vus_results::settings::CampaignSettings;
-use vus_results::store::state::{CampaignState, Neighbor, PREPARING};
+use vus_results::store::state::{CampaignState, Neighbor, PREPARING, SAMPLING};
 use vus_results::store::{Store, repair};
 
 use super::outcome::{self, Outcome};
@@ -131,7 +131,7 @@ impl Coordinator {
         if self.state.stage != PREPARING
             && self.logged.is_none_or(|logged| logged.elapsed() >= LOG_INTERVAL)
         {
-            log::info!("{standing}; {} held so far", core_time(spent));
+            log::info!("{standing}; {} held so far{}", core_time(spent), self.rest_of_round());
             self.logged = Some(Instant::now());
         }
         let cycle = self.state.pilot.as_ref().map_or(0.0, |pilot| pilot.core_seconds_per_cycle);
@@ -154,6 +154,15 @@ impl Coordinator {
             seconds,
             seconds_to_limit,
         })))
+    }
+
+    /// The standing is that of a round's start, and a slow system's windows take hours for one. Other stages only guess their cycles.
+    fn rest_of_round(&self) -> String {
+        let cycles: f64 = self.state.round.iter().map(|job| job.cycles).sum();
+        match self.state.stage.as_str() {
+            SAMPLING => format!(", and this round needs {cycles:.0} more cycles"),
+            _ => String::new(),
+        }
     }
 
     /// The jobs that make the boxes which the round needs and lacks.

@@ -94,29 +94,8 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
         ),
     );
     let cycle = format!("{:.4} s a cycle", check.seconds_per_cycle);
-    if let Some(forecast @ Forecast { critical_size_range: [small, large], useful_ranks, .. }) =
-        forecast
-    {
-        if let Some(cycles) = forecast.diffusion_cycles {
-            line(
-                "Diffusion",
-                format!("a particle moves by one spacing in about {cycles:.0} cycles"),
-            );
-        }
-        let [least, most] = forecast.core_hours_range.map(core_time);
-        let basis = if forecast.is_measured { "by its windows so far, " } else { "" };
-        let sizes = if small == large {
-            format!("{small:.0}")
-        } else {
-            format!("{small:.0} to {large:.0}")
-        };
-        line(
-            "Cost",
-            format!(
-                "{cycle}; {basis}the barrier is likely to use {least} to {most}, for a critical size of {sizes}"
-            ),
-        );
-        line("Ranks", format!("up to {useful_ranks} are worth asking for"));
+    if let Some(forecast) = forecast {
+        describe_forecast(forecast, &cycle, &mut line);
     } else {
         let cycles = check.settings.sampling.cycles;
         line(
@@ -129,4 +108,27 @@ fn describe(Checked { check, forecast }: &Checked) -> String {
     }
     check.warnings.iter().for_each(|warning| line("Warning", warning.to_string()));
     text
+}
+
+fn describe_forecast(forecast: &Forecast, cycle: &str, mut line: impl FnMut(&str, String)) {
+    let Forecast { cost, is_measured, diffusion_cycles, useful_ranks } = forecast;
+    if let Some(cycles) = diffusion_cycles {
+        line("Diffusion", format!("a particle moves by one spacing in about {cycles:.0} cycles"));
+    }
+    if let Some(cycles) = cost.crossing_cycles {
+        line("Crossing", format!("a nucleus crosses its window in about {cycles:.0} cycles"));
+    }
+    let [least, most] = cost.core_hours_range.map(core_time);
+    let basis = if *is_measured { "by its windows so far, " } else { "" };
+    let sizes = match cost.critical_size_range {
+        [small, large] if small == large => format!("{small:.0}"),
+        [small, large] => format!("{small:.0} to {large:.0}"),
+    };
+    line(
+        "Cost",
+        format!(
+            "{cycle}; {basis}the barrier is likely to use {least} to {most}, for a critical size of {sizes}"
+        ),
+    );
+    line("Ranks", format!("up to {useful_ranks} are worth asking for"));
 }

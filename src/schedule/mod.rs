@@ -18,7 +18,7 @@ use vus_core::transition::Terms;
 
 pub use boxes::Boxes;
 pub use outlook::{most_walkers, total_work, walkers_for};
-pub use pace::slowness;
+pub use pace::{crossing_cycles, slowness};
 pub use progress::Progress;
 pub use shares::assign;
 pub use windows::{Advice, SamplingState, Task, lay_out};

@@ -4,13 +4,16 @@
 use vus_analysis::bias::surface;
 use vus_analysis::{Data, Sizes, WindowData};
 use vus_core::limits::FEWEST_WALKERS;
+use vus_results::settings::default_warm_up;
 use vus_results::store::state::Pilot;
+
+use super::windows::FIRST_CYCLES;
 
 /// In the usual systems, a particle diffuses by one spacing in up to so many cycles, and a nucleus crosses its window in so many.
 const USUAL_DIFFUSION: f64 = 100.0;
 const USUAL_CROSSING: f64 = 600.0;
-/// The cycles of a first round, less its warm-up.
-const SHORTEST: usize = 500;
+/// The samples of a walker after the first round.
+const SHORTEST: usize = (FIRST_CYCLES - default_warm_up()) as usize;
 /// In squared widths: the mean square change between independent samples, and one that shows much of a crossing.
 const INDEPENDENT: f64 = 2.0;
 const FAR: f64 = 0.9;
@@ -21,13 +24,22 @@ const LEAST_GAIN: f64 = 0.03;
 /// is so narrow that the size's noise can hide how slow they are.
 pub fn slowness(pilot: &Pilot, data: Option<&Data>) -> f64 {
     let of_liquid = pilot.diffusion_cycles.map_or(1.0, |cycles| cycles / USUAL_DIFFUSION);
-    let windows = || data.into_iter().flat_map(|data| data.windows.iter().chain(&data.fillers));
-    let slowness = match crossing_cycles(&Vec::from_iter(windows().flat_map(walks))) {
+    let are_flattened = data.into_iter().flat_map(biased).all(|own| own.bias.flatten.is_some());
+    let slowness = match data.and_then(crossing_cycles) {
         None => of_liquid,
-        Some(cycles) if windows().all(|own| own.bias.flatten.is_some()) => cycles / USUAL_CROSSING,
+        Some(cycles) if are_flattened => cycles / USUAL_CROSSING,
         Some(cycles) => of_liquid.max(cycles / USUAL_CROSSING),
     };
     slowness.max(1.0)
+}
+
+/// The cycles in which a nucleus crosses its window. `None` before half of the walkers have had their first round.
+pub fn crossing_cycles(data: &Data) -> Option<f64> {
+    time_to_cross(&Vec::from_iter(biased(data).flat_map(walks)))
+}
+
+fn biased(data: &Data) -> impl Iterator<Item = &WindowData> {
+    data.windows.iter().chain(&data.fillers)
 }
 
 /// Each walker's n^⅔, in widths of its window.
@@ -44,7 +56,7 @@ fn mean_square_change(walks: &[&[f64]], lag: usize) -> f64 {
 
 /// From the shortest stretch in which the nuclei get far, or else the longest there is. The change over a
 /// short lag is mostly the size's fast noise, so only the gain beyond it counts.
-fn crossing_cycles(walks: &[Vec<f64>]) -> Option<f64> {
+fn time_to_cross(walks: &[Vec<f64>]) -> Option<f64> {
     let (mut length, mut cycles) = (SHORTEST, None);
     loop {
         let stretches: Vec<_> = walks.iter().filter_map(|walk| walk.get(..length)).collect();
@@ -89,7 +101,7 @@ mod tests {
     #[test]
     fn walkers_that_are_far_shorter_than_their_correlation_time_still_show_it() {
         let shares =
-            (0..20).map(|seed| 20_000.0 / crossing_cycles(&wander(seed, 2500, 20_000.0)).unwrap());
+            (0..20).map(|seed| 20_000.0 / time_to_cross(&wander(seed, 2500, 20_000.0)).unwrap());
         assert_mean(&Vec::from_iter(shares), 1.0, 0.1);
     }
 
@@ -97,11 +109,10 @@ mod tests {
     fn quick_walkers_need_only_the_usual_cycles_and_unfinished_ones_say_nothing() {
         for correlation_time in [3.0, 30.0, 300.0] {
             let slow = (0..20).filter(|&seed| {
-                crossing_cycles(&wander(seed, 4000, correlation_time)).unwrap()
-                    > 2.0 * USUAL_CROSSING
+                time_to_cross(&wander(seed, 4000, correlation_time)).unwrap() > 2.0 * USUAL_CROSSING
             });
             assert_eq!(slow.count(), 0, "{correlation_time}");
         }
-        assert_eq!(crossing_cycles(&wander(0, SHORTEST - 1, 300.0)), None);
+        assert_eq!(time_to_cross(&wander(0, SHORTEST - 1, 300.0)), None);
     }
 }

@@ -19,7 +19,7 @@ use super::{
 };
 
 /// Every walker gets this many cycles before any result is looked at.
-const FIRST_CYCLES: u64 = 600;
+pub(super) const FIRST_CYCLES: u64 = 600;
 /// A smaller plan would put its first window among the parent phase's own clusters.
 const SMALLEST_PLAN: f64 = 30.0;
 /// A round makes a run at most so many times as long.

@@ -140,6 +140,8 @@ fn walkers_give_the_same_samples_on_any_ranks_killed_or_not() {
         compared += pairs.len();
     }
     assert!(compared > FIRST_ROUND, "{compared}");
+    let check = unbroken.run(&["check", &file, "--json"]).json();
+    assert!(check["measured"] == true && number(&check["crossing_cycles"]) > 0.0);
 
     let status = unbroken.run(&["status", "out", "--json"]).json();
     assert!(status["state"] == "stopped" && status["stage"] == "sampling");
@@ -154,7 +156,13 @@ fn walkers_give_the_same_samples_on_any_ranks_killed_or_not() {
 fn a_damaged_campaign_keeps_every_sample_and_says_what_it_redid() {
     let (folder, changes) = (water(4), format!("{QUICK}; campaign.critical_size_guess = 30"));
     let file = folder.campaign(&changes);
-    folder.interrupt(1, &file, "TERM", &|| folder.saved_total() > 4000).expect(75, &[]);
+    folder
+        .interrupt(1, &file, "TERM", &|| folder.saved_total() > 4000)
+        .expect(75, &["this round needs 12000 more cycles"]);
+    // The first round is not over, so there may be no fit yet.
+    let check = folder.run(&["check", &file, "--json"]).json();
+    let pilot = &folder.stored("campaign.json")["pilot"];
+    assert!(check["measured"] == true && check["diffusion_cycles"] == pilot["diffusion_cycles"]);
     let remove = |name: &str| std::fs::remove_file(folder.path("out").join(name)).unwrap();
     let cut = |name: &str| {
         let bytes = std::fs::read(folder.path("out").join(name)).unwrap();
@@ -362,8 +370,14 @@ fn a_campaign_of_each_format_opens_and_resumes() {
         assert!(
             total > 0 && status["cycles"] == total && status["seeding"]["seeds"][0] == *first_fate
         );
+        let check = folder.run(&["check", "out.toml", "--json"]).json();
+        // These pilots measured no diffusion, and a rehearsal would have.
+        assert!(check["diffusion_cycles"].is_null() && check["crossing_cycles"].is_null());
+        assert_eq!(
+            check["settings"]["sampling"],
+            folder.stored("campaign.json")["pilot"]["sampling"]
+        );
         if format == 2 {
-            let check = folder.run(&["check", "out.toml", "--json"]).json();
             let [total, left] = [(&check, "core_hours_range"), (&status, "core_hours_left_range")]
                 .map(|(printed, key)| number(&printed[key][1]));
             assert!(
@@ -397,6 +411,16 @@ fn fit_and_status_know_that_no_nucleus_grew_from_the_top() {
     for command in ["fit", "status"] {
         let printed = folder.run(&[command, "out", "--json"]).json().to_string();
         assert!(printed.contains("0 of 50 nuclei grew"), "{command}: {printed}");
+    }
+}
+
+#[test]
+fn fit_and_status_name_a_damaged_release_and_its_cure() {
+    let (folder, archive) = (Folder::new(), project_file("tests/data/format-2/campaign.tar.gz"));
+    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    folder.write("out/releases/run-0.json", "{\"record\": {\"sho");
+    for command in ["fit", "status"] {
+        folder.run(&[command, "out"]).expect(2, &["releases/run-0.json", "resume the campaign"]);
     }
 }
 

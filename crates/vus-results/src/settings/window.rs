@@ -193,7 +193,8 @@ fn one<T: From<u8>>() -> T {
     T::from(1)
 }
 
-pub(super) fn default_warm_up() -> u64 {
+/// The cycles with which a walker starts, and which give no samples.
+pub const fn default_warm_up() -> u64 {
     100
 }
 

@@ -127,7 +127,10 @@ fn records<Record: DeserializeOwned>(folder: &Path) -> Result<Vec<Record>> {
 }
 
 fn record<Record: DeserializeOwned>(path: &Path) -> Result<Record> {
-    read_json(path).map(|work: Work<Record, IgnoredAny>| work.record)
+    let work: Work<Record, IgnoredAny> = read_json(path).map_err(|error| {
+        Error::Input(format!("{error}. If it is damaged, resume the campaign to make it again"))
+    })?;
+    Ok(work.record)
 }
 
 /// Copies the runs at `point` from the campaign in `from`, unless `to` has its own, so that they can go on there.
