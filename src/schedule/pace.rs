@@ -2,7 +2,7 @@
 //! time, but how little they have moved shows it early.
 
 use vus_analysis::bias::surface;
-use vus_analysis::{Data, Sizes, WindowData};
+use vus_analysis::{Data, Sizes, WindowData, mean_square_change};
 use vus_core::limits::FEWEST_WALKERS;
 use vus_results::settings::default_warm_up;
 use vus_results::store::state::Pilot;
@@ -47,11 +47,6 @@ fn walks(window: &WindowData) -> Vec<Vec<f64>> {
     let Sizes::Chains { chains, .. } = &window.sizes else { return Vec::new() };
     let width = window.bias.width();
     chains.iter().map(|sizes| sizes.iter().map(|&size| surface(size) / width).collect()).collect()
-}
-
-fn mean_square_change(walks: &[&[f64]], lag: usize) -> f64 {
-    let changes = || walks.iter().flat_map(|walk| walk.iter().zip(&walk[lag..]));
-    changes().map(|(from, to)| (to - from).powi(2)).sum::<f64>() / changes().count() as f64
 }
 
 /// From the shortest stretch in which the nuclei get far, or else the longest there is. The change over a

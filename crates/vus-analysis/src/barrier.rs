@@ -12,6 +12,7 @@ use super::fitted::{Fitted, ProfilePoint, Top};
 use super::glue::{Glue, glue};
 use super::likelihood::{Evidence, maximise};
 use super::model_free::{Anchor, ModelFree, ModelFreeBarrier};
+use super::movement::check_movement;
 use super::series::Variance;
 use super::window::{Window, WindowReport};
 use super::{Data, Estimate, Intervals, checks};
@@ -337,6 +338,7 @@ pub fn fit(data: &Data, driving: impl Into<Estimate>, intervals: Intervals) -> R
     let (driving, as_in_paper) = (driving.into(), intervals == Intervals::Paper);
     let (mut warnings, parent) = (data.warnings.clone(), data.terms.parent);
     let fitted = &fit_shape(data, driving.value, as_in_paper, &mut warnings)?;
+    check_movement(fitted)?;
     let critical_size = top_above(1.0, &fitted.shape, parent)?.root.powi(3);
     let sites_share = data.sites_share.unwrap_or(1.0);
     let counted = |counts| glue(counts, data, critical_size, &mut warnings);

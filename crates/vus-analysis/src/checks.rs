@@ -24,7 +24,7 @@ pub fn check_window(
 ) -> Result<f64> {
     let report = &window.report;
     let (name, samples) = (&report.name, report.weight);
-    let spread = (window.fitted_moments().1 / evidence.predict(shape).size_variance).sqrt();
+    let spread = spread(window, evidence, shape);
     if spread < 0.2 && samples >= 20.0 {
         refuse!(
             "{name} is stuck near size {:.1}: it spreads {spread:.2} times as far as its spring allows. Check its acceptance and its spring",
@@ -41,6 +41,11 @@ pub fn check_window(
     warnings
         .push_if(report.discarded_fraction >= 0.5, Warning::HalfDiscarded { name: name.clone() });
     Ok(if spread < 0.6 { spread.powi(-2) } else { 1.0 })
+}
+
+/// The standard deviation of a window's sizes, as a multiple of the one that the fit predicts.
+pub fn spread(window: &Window, evidence: &Evidence, shape: &Shape) -> f64 {
+    (window.fitted_moments().1 / evidence.predict(shape).size_variance).sqrt()
 }
 
 pub fn check_length(report: &WindowReport, warnings: &mut Warnings) {

@@ -14,6 +14,7 @@ mod kinetics;
 mod likelihood;
 mod mbar;
 mod model_free;
+mod movement;
 mod paper;
 mod rate;
 mod series;
@@ -38,6 +39,7 @@ pub use estimate::{Estimate, Polynomial};
 pub use fitted::ProfilePoint;
 pub use forecast::{Forecast, Ideal};
 pub use kinetics::{BarrierTop, ENOUGH_CROSSINGS, Kinetics, Path, Shot};
+pub use movement::mean_square_change;
 pub use rate::{Material, Rate, unit_names};
 pub use window::{Standard, WindowReport, describe};
 

@@ -198,6 +198,40 @@ fn a_stuck_window_is_named_even_if_it_flickers() {
     }
 }
 
+/// Every walker starts in the middle of its window. A third of the size's variance is fast noise.
+fn planted(bias: Bias, walkers: usize, time: f64, random: &mut Random) -> Sizes {
+    let mode = [synthetic::Mode { share: 0.67, time }];
+    let chains = (0..walkers).map(|_| synthetic::series(bias, 500, &mode, &mut [0.0], random));
+    Sizes::Chains { chains: chains.collect(), discard: None }
+}
+
+#[test]
+fn nuclei_that_stay_as_they_were_planted_give_no_barrier() {
+    for seed in 0..10 {
+        let fitted = |walkers: usize, time: f64| {
+            let (mut data, mut random) = (synthetic(1, 30.0, 0.4), random(seed));
+            for window in &mut data.windows {
+                window.sizes = planted(window.bias, walkers, time, &mut random);
+            }
+            calibrated(&data)
+        };
+        for walkers in [1, 4] {
+            let error = fitted(walkers, 50_000.0).unwrap_err().to_string();
+            assert!(error.contains("have not left their starts"), "{error}");
+        }
+        assert!(fitted(4, 300.0).unwrap().barrier.is_some());
+    }
+}
+
+#[test]
+fn one_nucleus_that_stays_as_it_was_planted_takes_the_interval_away() {
+    let mut data = synthetic(1, 400.0, 0.4);
+    assert!(calibrated(&data).unwrap().barrier_interval.is_some());
+    data.windows[1].sizes = planted(data.windows[1].bias, 1, 50_000.0, &mut random(2));
+    let found = calibrated(&data).unwrap();
+    assert!(found.windows[1].weight > 100.0 && found.barrier_interval.is_none());
+}
+
 #[test]
 fn a_wrong_spring_is_flagged() {
     let mut data = synthetic(1, 1000.0, 0.4);

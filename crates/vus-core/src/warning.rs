@@ -254,6 +254,7 @@ impl Warning {
         match self {
             At { warning, .. } => warning.severity(),
             TooShortForInterval { .. }
+            | OddSpread { ratio: ..1.0, .. }
             | NoOverlap { .. }
             | Drifts { .. }
             | ShedDefects { .. }
