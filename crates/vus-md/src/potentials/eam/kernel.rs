@@ -23,8 +23,9 @@ impl ShellKernel for Eam {
     ) -> f64 {
         let is_alloy = self.kinds.count() > 1;
         let ShellBuffers { tables: [radial, embedding], near, bins, per_pair, per_batch } = buffers;
-        let per_cutoff = self.cutoff / self.distances.step;
-        let spacing = Spacing { bins: self.distances.points - 1, per_cutoff, splits: &[] };
+        let grid = self.radial::<R>().grid;
+        let spacing =
+            Spacing { bins: grid.points - 1, per_cutoff: self.cutoff / grid.step, splits: &[] };
         let mut energy = 0.0;
         near.clear();
         for batch in list.batches() {
@@ -82,7 +83,7 @@ impl Eam {
             column.resize(column.len().max(places.len()), R::default());
         }
         let [per_length, per_cutoff] =
-            [self.cutoff.recip(), self.cutoff / self.distances.step].map(R::of);
+            [self.cutoff.recip(), self.cutoff / self.radial::<R>().grid.step].map(R::of);
         let mut energy = S::f64s::splat(simd, 0.0);
         let outputs = slopes[0][places.clone()].chunks_exact_mut(lanes);
         for (((rows, t), inverse_r), output) in bins.vectors::<S>(places.len()).zip(outputs) {

@@ -9,6 +9,7 @@
 
 mod file;
 mod kernel;
+mod radial;
 
 use std::rc::Rc;
 
@@ -17,6 +18,7 @@ use vus_particles::simd::*;
 use super::{Kinds, PairCommands, Potential};
 use file::Grid;
 pub use file::{EamFile, EamFormat};
+use radial::{Cubic, Radial, cubics};
 
 /// The cubics of the elements that a system has.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,30 +28,12 @@ pub struct Eam {
     cutoff: f64,
     kinds: Kinds,
     densities: Grid,
-    distances: Grid,
     densest: f64,
     /// For each element, F in each bin.
-    embedding: Rc<[[f64; 4]]>,
-    /// For each ordered pair of elements and each bin: r φ, ρ at the first atom and, in an alloy, ρ at the second.
-    radial: Rc<[[f64; 4]]>,
-}
-
-/// Between each two of `values`, the cubic that has their slopes as five points give them.
-fn cubics(values: &[f64]) -> Vec<[f64; 4]> {
-    let last = values.len() - 1;
-    let slope = |at: usize| {
-        let rise = |reach: usize| values[(at + reach).min(last)] - values[at.saturating_sub(reach)];
-        match at.min(last - at) {
-            0 => rise(1),
-            1 => rise(1) / 2.0,
-            _ => (8.0 * rise(1) - rise(2)) / 12.0,
-        }
-    };
-    let between = |at: usize| {
-        let (rise, from, to) = (values[at + 1] - values[at], slope(at), slope(at + 1));
-        [values[at], from, 3.0 * rise - 2.0 * from - to, from + to - 2.0 * rise]
-    };
-    (0..last).map(between).collect()
+    embedding: Rc<[Cubic]>,
+    /// Of r φ, ρ at the first atom and, in an alloy, ρ at the second.
+    fine: Radial,
+    coarse: Radial,
 }
 
 impl Eam {
@@ -59,24 +43,27 @@ impl Eam {
         let density = |from: usize, at: usize| {
             cubics(file.density[from].get(at).unwrap_or(&file.density[from][0]))
         };
-        let mut radial = Vec::new();
-        for (&first, &second) in used.iter().flat_map(|a| used.iter().map(move |b| (a, b))) {
+        let functions = |(&first, &second): (&usize, &usize)| {
             let pair = cubics(&file.pair[first.max(second)][first.min(second)]);
-            let parts = [pair, density(second, first), density(first, second)];
-            let parts = &parts[..if used.len() == 1 { 2 } else { 3 }];
-            radial
-                .extend((0..parts[0].len()).flat_map(|bin| parts.iter().map(move |own| own[bin])));
-        }
+            let at_second = (used.len() > 1).then(|| density(first, second));
+            Vec::from_iter([pair, density(second, first)].into_iter().chain(at_second))
+        };
+        let pairs = used.iter().flat_map(|a| used.iter().map(move |b| (a, b)));
+        let (pairs, end) = (Vec::from_iter(pairs.map(functions)), file.distances.end());
         Self {
             energy_unit,
             cutoff: file.cutoff,
             kinds,
             densities: file.densities,
-            distances: file.distances,
             densest: file.densest,
             embedding: used.iter().flat_map(|&own| cubics(&file.embedding[own])).collect(),
-            radial: radial.into(),
+            fine: Radial::new(&pairs, end),
+            coarse: Radial::coarsest(&pairs, end),
         }
+    }
+
+    fn radial<R: Real>(&self) -> &Radial {
+        if size_of::<R>() < size_of::<f64>() { &self.coarse } else { &self.fine }
     }
 
     pub(super) fn read(pair: &PairCommands, format: EamFormat) -> Result<Self, String> {
@@ -125,6 +112,6 @@ impl Potential for Eam {
     fn tables<R: Real>(&self) -> [Vec<[R; 4]>; 2] {
         let pad =
             if self.kinds.count() == 1 { Table::<R, 2>::padded } else { Table::<R, 3>::padded };
-        [pad(&self.radial), Table::<R, 1>::padded(&self.embedding)]
+        [pad(&self.radial::<R>().rows), Table::<R, 1>::padded(&self.embedding)]
     }
 }
