@@ -8,6 +8,7 @@ use vus_particles::simd::*;
 use super::neighborhood::Neighborhood;
 use super::pairs::{Buffers, Gradients, PairKernel};
 use super::shells::{ShellAtoms, ShellBuffers, ShellKernel};
+use super::virial::summed;
 use super::{Model, Totals, Wanted};
 
 /// Evaluates a model again and again.
@@ -133,16 +134,4 @@ impl<R: Real> Work<'_, R> {
             summed(energy, atoms.virial)
         })
     }
-}
-
-#[inline(always)]
-pub(super) fn summed<V: SimdFloat<S, Element: Real>, S: Simd>(
-    energy: f64,
-    virial: Option<[V; 6]>,
-) -> Totals {
-    let mut totals = Totals { energy, ..Totals::default() };
-    for (total, sum) in totals.virial.iter_mut().zip(virial.iter().flatten()) {
-        *total = sum.reduce_sum().into();
-    }
-    totals
 }

@@ -15,6 +15,7 @@ mod shells;
 mod stillinger_weber;
 mod stillinger_weber_mixture;
 mod tabulated;
+mod virial;
 mod water;
 
 use vus_particles::geometry::Vector3;
@@ -164,12 +165,4 @@ pub struct Evaluation {
     pub totals: Totals,
     /// On each atom. For rigid water, each molecule's force and then its torque over a bond's length.
     pub forces: Vec<Vector3>,
-}
-
-/// virial −= d ⊗ G
-#[inline(always)]
-fn add_to_virial<V: SimdFloat<S>, S: Simd>(virial: &mut [V; 6], d: [V; 3], gradient: [V; 3]) {
-    for (sum, (a, b)) in virial.iter_mut().zip(COMPONENTS) {
-        *sum = (-d[a]).mul_add(gradient[b], *sum);
-    }
 }

@@ -4,7 +4,8 @@ use vus_particles::geometry::Cell;
 use vus_particles::neighbors::NearPairs;
 use vus_particles::simd::*;
 
-use super::{Potential, Wanted, add_to_virial};
+use super::virial::Virial;
+use super::{Potential, Wanted};
 
 /// A force field with a kernel over such a list.
 pub trait PairKernel: Potential {
@@ -36,7 +37,7 @@ pub struct Gradients<'a, R: Real, S: Simd> {
     /// CPU has that to do while it works out the next.
     rows: &'a mut Rows<R>,
     waiting: Option<usize>,
-    pub virial: Option<[Lanes<R, S>; 6]>,
+    pub virial: Option<Virial<R, S>>,
 }
 
 impl<'a, R: Real, S: Simd> Gradients<'a, R, S> {
@@ -49,7 +50,7 @@ impl<'a, R: Real, S: Simd> Gradients<'a, R, S> {
         wanted: Wanted,
     ) -> Self {
         let inverse = cell.matrix().inverse();
-        let virial = wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]);
+        let virial = wanted.virial.then_some(Virial::new(simd));
         Self {
             to_fractional: Matrix::new(simd, inverse.diagonal, inverse.upper),
             forces,
@@ -82,7 +83,7 @@ impl<'a, R: Real, S: Simd> Gradients<'a, R, S> {
         self.rows.set(simd, [x, y, z, splat::<R, S>(simd, 0.0)]);
         self.waiting = Some(at);
         if let Some(virial) = &mut self.virial {
-            add_to_virial(virial, d, gradient);
+            virial.add(simd, d, gradient);
         }
     }
 }

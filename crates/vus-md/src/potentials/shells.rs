@@ -5,7 +5,8 @@ use vus_particles::neighbors::{NearShells, Shell, ShellList, reach_out};
 use vus_particles::simd::*;
 
 use super::bins::Bins;
-use super::{Potential, Wanted, add_to_virial};
+use super::virial::Virial;
+use super::{Potential, Wanted};
 
 /// A force field with a kernel over half shells.
 pub trait ShellKernel: Potential {
@@ -38,7 +39,7 @@ pub struct ShellAtoms<'a, R: Real, S: Simd> {
     to_fractional: Vector3,
     pub coordinates: &'a mut [[R::Coordinate; 4]],
     pub forces: &'a mut [[R; 4]],
-    pub virial: Option<[Lanes<R, S>; 6]>,
+    pub virial: Option<Virial<R, S>>,
 }
 
 impl<'a, R: Real, S: Simd> ShellAtoms<'a, R, S> {
@@ -57,7 +58,7 @@ impl<'a, R: Real, S: Simd> ShellAtoms<'a, R, S> {
             to_fractional: [0, 1, 2].map(|axis| matrix.diagonal[axis] / edges[axis]),
             coordinates,
             forces,
-            virial: wanted.virial.then_some([splat::<R, S>(simd, 0.0); 6]),
+            virial: wanted.virial.then_some(Virial::new(simd)),
         }
     }
 
@@ -91,7 +92,7 @@ impl<'a, R: Real, S: Simd> ShellAtoms<'a, R, S> {
                 });
                 if let Some(virial) = &mut self.virial {
                     let d = self.matrix.times([x, y, z]);
-                    add_to_virial(virial, d, scale(d, along));
+                    virial.add(simd, d, scale(d, along));
                 }
                 at += lanes;
             }

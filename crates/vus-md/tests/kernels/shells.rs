@@ -131,6 +131,19 @@ proptest! {
 }
 
 #[test]
+fn a_large_perfect_lattice_has_the_same_virial_in_both_precisions() {
+    let frame = lattice(FCC, [1.6; 3], [24; 3]);
+    for model in
+        [eam(&[1]), Model::LennardJones(LennardJones { cutoff: 2.0, ..vus_md::testing::wca() })]
+    {
+        let [mixed, double] = [Precision::Mixed, Precision::Double].map(|precision| {
+            evaluate(&model, precision, Width::best().1, &frame, &[]).totals.virial[0]
+        });
+        assert!((mixed / double - 1.0).abs() < 1e-5, "{mixed}, {double}");
+    }
+}
+
+#[test]
 fn a_kept_list_misses_no_pair_as_atoms_move_and_the_box_shrinks() {
     // The second box is so narrow that it is repeated.
     let tilt = [0.1, 0.0, -0.1];

@@ -9,9 +9,9 @@ use vus_particles::neighbors::{NearShells, SPARE_ATOMS, reach_out};
 use vus_particles::simd::*;
 
 use super::{Arms, ROUNDING, Water};
-use crate::potentials::field::summed;
 use crate::potentials::neighborhood::Neighborhood;
-use crate::potentials::{Totals, Wanted, add_to_virial};
+use crate::potentials::virial::{Virial, summed};
+use crate::potentials::{Totals, Wanted};
 
 /// M's, and the two hydrogens'.
 const CHARGES: [f64; 3] = [-2.0, 1.0, 1.0];
@@ -219,7 +219,7 @@ impl<R: Real> Rooms<R> {
         let loads = &mut self.loads[..];
         let (coordinates, arms) = (&around.coordinates[..loads.len()], &self.arms[..loads.len()]);
         let (mut energy, mut virial) =
-            (S::f64s::splat(simd, 0.0), wanted.virial.then_some([zero; 6]));
+            (S::f64s::splat(simd, 0.0), wanted.virial.then_some(Virial::<R, S>::new(simd)));
         let mut rows = [Rows::<R>::new(), Rows::<R>::new()];
         for batch in list.batches() {
             self.near.clear();
@@ -263,7 +263,7 @@ impl<R: Real> Rooms<R> {
                             }
                         });
                         if let Some(virial) = &mut virial {
-                            add_to_virial(virial, pairs.oxygens, [-force[0], -force[1], -force[2]]);
+                            virial.add(simd, pairs.oxygens, [-force[0], -force[1], -force[2]]);
                         }
                     }
                 }
