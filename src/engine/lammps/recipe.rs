@@ -130,9 +130,15 @@ pub fn refuse_pair_style(words: &[String]) -> Result<()> {
     Ok(())
 }
 
-/// The command with no path that LAMMPS would read only later, when the deck's folder is no longer the current one.
-/// `hdnnp` does so with its folder.
+/// The command with no path that LAMMPS might resolve otherwise than we do. Its builds look for potentials in different
+/// places, and `hdnnp` reads its folder only later, when the deck's is no longer the current one.
 pub fn anchored(mut words: Words) -> Words {
+    let may_name_files = states_model(&words[0]);
+    for word in words.iter_mut().skip(2).filter(|_| may_name_files) {
+        if let Some(path) = find_potential(Path::new(""), word) {
+            *word = path.display().to_string();
+        }
+    }
     let is_style = |word: &String| words[0] == "pair_style" && word == "hdnnp";
     let Some(cutoff) = words.iter().position(is_style).map(|at| at + 1) else { return words };
     let key = words.iter().position(|word| word == "dir").unwrap_or_else(|| {
@@ -154,10 +160,13 @@ fn runs_program(words: &[String]) -> bool {
 /// The key of the deck itself in [`Recipe::files`].
 pub const DECK: &str = "";
 
-/// Where LAMMPS finds a file that a deck in `folder` names.
+/// Debian's LAMMPS looks here, and ignores `LAMMPS_POTENTIALS`.
+const PACKAGED_POTENTIALS: &str = "/usr/share/lammps/potentials";
+
+/// Where a file is that a deck in `folder` names.
 pub fn find_potential(folder: &Path, name: &str) -> Option<PathBuf> {
     let library = std::env::var_os("LAMMPS_POTENTIALS").unwrap_or_default();
-    let in_library = std::env::split_paths(&library)
+    let in_library = (std::env::split_paths(&library).chain([PACKAGED_POTENTIALS.into()]))
         .filter_map(|directory| Some(folder.join(directory).join(Path::new(name).file_name()?)));
     [folder.join(name)].into_iter().chain(in_library).find(|path| path.is_file())
 }

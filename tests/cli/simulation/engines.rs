@@ -77,6 +77,18 @@ fn a_damaged_eam_file_is_refused_before_lammps_misreads_it() {
 }
 
 #[test]
+fn both_engines_read_a_potential_from_the_folder_that_the_environment_names() {
+    let box_only = DECK[..DECK.find("pair_style").unwrap()].replace("create_box 1", "create_box 2");
+    let deck = format!("{box_only}pair_style eam/fs\npair_coeff * * alloy.fs A B\n");
+    let folder = with_deck(&deck.replace("units lj", "units metal").replace("sc 0.75", "sc 1.2"));
+    folder.write("my library/alloy.fs", alloy::text(EamFormat::FinnisSinclair, 50));
+    let file = folder.window("out", "sampling.steps = 1; sampling.timestep = 1e-5; system.pressure = 'none'; order.threshold = 0.9");
+    let mut check = folder.command(PROGRAM);
+    check.args(["check", &file, "--json"]).env("LAMMPS_POTENTIALS", folder.path("my library"));
+    assert_eq!(Finished::from(check.output().unwrap()).json()["engine"], "native");
+}
+
+#[test]
 fn a_mixture_of_unlike_masses_follows_lammps_step_by_step() {
     let mixture = "mass 1 1\nmass 2 3\nset atom 1*60 type 2";
     let deck = DECK.replace("create_box 1", "create_box 2").replace("mass 1 1", mixture);
