@@ -153,9 +153,14 @@ fn fit_shape<'a>(
     let evidence = windows.iter().map(|window| window.evidence(driving_force, as_in_paper));
     let evidence: Vec<Evidence> = evidence.collect::<Result<_>>()?;
     let (shape, inverse) = maximise(&evidence, driving_force)?;
-    let check = |(window, evidence)| checks::check_window(window, evidence, &shape, warnings);
-    let inflation = windows.iter().zip(&evidence).map(check).collect::<Result<_>>()?;
-    Ok(Fitted { windows, evidence, inflation, shape, inverse })
+    let spread = |(window, evidence): (&Window, &Evidence)| {
+        (window.fitted_moments().1 / evidence.predict(&shape).size_variance).sqrt()
+    };
+    let spreads = Vec::from_iter(windows.iter().zip(&evidence).map(spread));
+    let check =
+        |(window, &spread): (&Window, &f64)| checks::check_window(&window.report, spread, warnings);
+    let inflation = windows.iter().zip(&spreads).map(check).collect::<Result<_>>()?;
+    Ok(Fitted { windows, evidence, spreads, inflation, shape, inverse })
 }
 
 /// The maximum above the size `foot`.

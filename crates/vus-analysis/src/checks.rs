@@ -16,15 +16,8 @@ const LEVEL: f64 = 0.05;
 
 /// Returns the factor by which this window's variance must grow. A window that has explored only
 /// part of its range would otherwise claim the smallest error of all.
-pub fn check_window(
-    window: &Window,
-    evidence: &Evidence,
-    shape: &Shape,
-    warnings: &mut Warnings,
-) -> Result<f64> {
-    let report = &window.report;
+pub fn check_window(report: &WindowReport, spread: f64, warnings: &mut Warnings) -> Result<f64> {
     let (name, samples) = (&report.name, report.weight);
-    let spread = spread(window, evidence, shape);
     if spread < 0.2 && samples >= 20.0 {
         refuse!(
             "{name} is stuck near size {:.1}: it spreads {spread:.2} times as far as its spring allows. Check its acceptance and its spring",
@@ -41,11 +34,6 @@ pub fn check_window(
     warnings
         .push_if(report.discarded_fraction >= 0.5, Warning::HalfDiscarded { name: name.clone() });
     Ok(if spread < 0.6 { spread.powi(-2) } else { 1.0 })
-}
-
-/// The standard deviation of a window's sizes, as a multiple of the one that the fit predicts.
-pub fn spread(window: &Window, evidence: &Evidence, shape: &Shape) -> f64 {
-    (window.fitted_moments().1 / evidence.predict(shape).size_variance).sqrt()
 }
 
 pub fn check_length(report: &WindowReport, warnings: &mut Warnings) {

@@ -53,6 +53,8 @@ pub struct Errors {
 pub struct Fitted<'a> {
     pub windows: Vec<Window<'a>>,
     pub evidence: Vec<Evidence>,
+    /// The standard deviation of each window's sizes, as a multiple of the one that the shape predicts.
+    pub spreads: Vec<f64>,
     /// What each window's variance is multiplied by.
     pub inflation: Vec<f64>,
     pub shape: Shape,

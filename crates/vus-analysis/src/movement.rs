@@ -3,7 +3,6 @@
 
 use vus_core::error::{Result, refuse};
 
-use crate::checks::spread;
 use crate::fitted::Fitted;
 
 /// As shares of the variance that a window should have. Nuclei stand still if they cover less than the first in half of their
@@ -29,12 +28,12 @@ fn shares(chains: &[&[f64]], due: f64) -> [f64; 2] {
 }
 
 /// Refuses windows whose nuclei, taken together, stand still.
-pub fn check_movement(Fitted { windows, evidence, shape, .. }: &Fitted) -> Result<()> {
+pub fn check_movement(Fitted { windows, spreads, .. }: &Fitted) -> Result<()> {
     let (mut of_windows, mut count) = (Vec::new(), 0);
-    for (window, evidence) in windows.iter().zip(evidence) {
+    for (window, spread) in windows.iter().zip(spreads) {
         let chains =
             Vec::from_iter(window.chains.iter().copied().filter(|chain| chain.len() >= SHORTEST));
-        let due = (window.report.standard_deviation / spread(window, evidence, shape)).powi(2);
+        let due = (window.report.standard_deviation / spread).powi(2);
         of_windows.extend((!chains.is_empty()).then(|| shares(&chains, due)));
         count += chains.len();
     }

@@ -94,10 +94,10 @@ pub enum Warning {
     MixedSchemes { both: String },
 
     // Windows
-    #[error("there is no interval until {name} has run about {factor:.1} times as long")]
+    #[error("there is no interval until {name} has run at least {factor:.1} times as long")]
     TooShortForInterval { name: String, factor: f64 },
     #[error(
-        "{name} has {samples:.0} effective samples, and needs {needed}: run it about {factor:.1} times as long"
+        "{name} has {samples:.0} effective samples, and needs {needed}: run it at least {factor:.1} times as long"
     )]
     FewSamples { name: String, samples: f64, needed: f64, factor: f64 },
     #[error(
