@@ -7,7 +7,7 @@ use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use super::*;
-use crate::common::{number, project_file};
+use crate::common::number;
 
 const CAMPAIGN: &str = "system.deck = 'in.water'; system.temperature = 215.1; system.pressure = 0; order.cutoff = 3.51; order.threshold = 0.391;
     sampling.integrator = 'unset'; sampling.steps = 'unset'; sampling.cycles = 'unset'; campaign.crystal = 'ice-ih'; campaign.delta_mu = 0.625;
@@ -360,9 +360,7 @@ fn check_forecasts_more_cycles_for_a_liquid_that_diffuses_more_slowly() {
 #[test]
 fn a_campaign_of_each_format_opens_and_resumes() {
     for (format, seeds) in [(1, "seeding/fates-0.json"), (2, "seeding/seed-0.json")] {
-        let folder = Folder::new();
-        let archive = project_file(&format!("tests/data/format-{format}/campaign.tar.gz"));
-        assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+        let folder = stored_campaign(format);
         let (before, total, stored) =
             (folder.saved_rows(), folder.saved_total(), folder.stored(seeds));
         let status = folder.run(&["status", "out", "--json"]).json();
@@ -400,8 +398,7 @@ fn a_campaign_of_each_format_opens_and_resumes() {
 
 #[test]
 fn fit_and_status_know_that_no_nucleus_grew_from_the_top() {
-    let (folder, archive) = (Folder::new(), project_file("tests/data/format-2/campaign.tar.gz"));
-    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    let folder = stored_campaign(2);
     let half = serde_json::json!({"sizes": [900, 3], "grew": false});
     let shot = serde_json::json!({"bias": {"target": 900, "spring": 0.01}, "halves": [half, half]});
     let record =
@@ -416,8 +413,7 @@ fn fit_and_status_know_that_no_nucleus_grew_from_the_top() {
 
 #[test]
 fn fit_and_status_name_a_damaged_release_and_its_cure() {
-    let (folder, archive) = (Folder::new(), project_file("tests/data/format-2/campaign.tar.gz"));
-    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    let folder = stored_campaign(2);
     folder.write("out/releases/run-0.json", "{\"record\": {\"sho");
     for command in ["fit", "status"] {
         folder.run(&[command, "out"]).expect(2, &["releases/run-0.json", "resume the campaign"]);

@@ -21,7 +21,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::common::{DECK, Finished, Folder, PROGRAM, WINDOW};
+use crate::common::{DECK, Finished, Folder, PROGRAM, WINDOW, project_file};
 
 const ENGINES: [&str; 2] = ["lammps", "native"];
 
@@ -162,4 +162,13 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
         found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance * b.abs()),
         "{found:?}\nagainst\n{expected:?}"
     );
+}
+
+/// A folder with the campaign that was stored in this `format`.
+fn stored_campaign(format: u32) -> Folder {
+    let (folder, archive) = (Folder::new(), format!("tests/data/format-{format}/campaign.tar.gz"));
+    assert!(
+        folder.command("tar").args(["-xzf", &project_file(&archive)]).status().unwrap().success()
+    );
+    folder
 }

@@ -41,9 +41,7 @@ fn a_point_out_of_reach_is_reported_and_the_others_go_on_and_more_can_be_added()
 
 #[test]
 fn a_stored_point_resumes_in_a_sweep_and_gives_its_result() {
-    let folder = Folder::new();
-    let archive = crate::common::project_file("tests/data/format-2/campaign.tar.gz");
-    assert!(folder.command("tar").args(["-xzf", &archive]).status().unwrap().success());
+    let folder = stored_campaign(2);
     let mut file: toml::Table = folder.read("out.toml").parse().unwrap();
     file["system"]["temperature"] = vec![205.0].into();
     file["campaign"].as_table_mut().unwrap().insert("core_hours".into(), 1e-9.into());
