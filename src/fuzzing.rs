@@ -63,7 +63,7 @@ fn measure_frames(lines: Lines) -> Result<()> {
     while let Some(configuration) = trajectory.next_frame()? {
         let criterion = Criterion::default().with(Some(3.5), Some(0.4));
         criterion
-            .bond_order((0..configuration.ids.len()).collect())
+            .bond_order((0..configuration.ids.len()).collect(), &configuration.types)?
             .measure(&configuration.frame)?;
     }
     Ok(())

@@ -35,7 +35,7 @@ pub fn nearest(runs: &[PathBuf], size: f64) -> Result<Option<(Nucleus, Census)>>
     let substrate = recipe.and_then(|own| serde_json::from_value(own["substrate"].clone()).ok());
     let particles = Particles { types: state.types.clone(), substrate, ..Particles::default() };
     let selection = criterion.select_in(&particles)?;
-    let mut order = Order::new(criterion.clone(), selection.clone(), None)?;
+    let mut order = Order::new(criterion.clone(), selection.clone(), &state.types, None)?;
     order.open = particles.open();
     let labels = order.measure(&state.frame)?.labels;
     let census = match criterion.transition() {

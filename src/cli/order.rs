@@ -152,7 +152,7 @@ fn measure(
 ) -> Result<(Vec<MeasuredFrame>, Vec<Warning>)> {
     let (mut trajectory, mut skip) = (Trajectory::open(path)?, skip.iter());
     let (mut frames, mut doubt, mut numbering) = (Vec::new(), None, None);
-    let mut order = Order::new(criterion.clone(), Vec::new(), None)?;
+    let mut last: Option<(Order, Vec<u32>)> = None;
     while let Some(configuration) = trajectory.next_frame()? {
         if skip.next() == Some(&true) {
             continue;
@@ -161,10 +161,14 @@ fn measure(
             |error: Error| error.at(format!("{}, frame {}", path.display(), frames.len() + 1));
         let selection =
             criterion.select(&configuration.types, configuration.has_bonds).map_err(place)?;
-        if selection != order.selection() {
-            order = Order::new(criterion.clone(), selection, None)?;
-            numbering = criterion.types.as_ref().and(configuration.species.numbering());
-        }
+        let mut order = match last.take() {
+            Some((order, types)) if types == configuration.types => order,
+            _ => {
+                numbering = criterion.types.as_ref().and(configuration.species.numbering());
+                Order::new(criterion.clone(), selection, &configuration.types, None)
+                    .map_err(place)?
+            }
+        };
         let clock = std::time::Instant::now();
         let clusters = order.measure(&configuration.frame).map_err(place)?;
         log::debug!("measured in {:e} s", clock.elapsed().as_secs_f64());
@@ -194,6 +198,7 @@ fn measure(
             counts: clusters.counts().into_iter().collect(),
             checksum,
         });
+        last = Some((order, configuration.types));
     }
     if let Some(numbering) = numbering {
         log::info!("the file does not number its types, so {numbering}");

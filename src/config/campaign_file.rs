@@ -144,6 +144,7 @@ pub fn read_campaign(file: &Document, swept: Option<Variable>) -> Result<Campaig
     check_options(file, &mut settings, has_started)?;
     count_one_sublattice(file, &mut settings)?;
     suit_surface(file, &mut settings)?;
+    see_chemical_order(file, &mut settings);
     Ok(settings)
 }
 
@@ -169,16 +170,13 @@ fn place(
     Ok(())
 }
 
-/// Among all of rock salt's ions, the shells' q6 nearly cancel. Among all of B2's atoms, q6 also counts clusters with no
-/// chemical order, which take the nucleus's place in a window and never grow. One species alone shows either crystal.
+/// Among all of rock salt's ions, the shells' q6 nearly cancel. One species alone shows the crystal.
 fn count_one_sublattice(
     file: &Document,
     CampaignSettings { order, campaign, .. }: &mut CampaignSettings,
 ) -> Result<()> {
     let is_open = order.types.is_none() && order.cutoff.is_none() && order.lacks_threshold();
-    let has_sublattice =
-        matches!(campaign.crystal, Some(CrystalChoice::Lattice(Lattice::RockSalt | Lattice::B2)));
-    if is_open && has_sublattice {
+    if is_open && matches!(campaign.crystal, Some(CrystalChoice::Lattice(Lattice::RockSalt))) {
         let kind = campaign.crystal_types.as_ref().map_or(2, |types| types[1]);
         let fault = format!(
             "is per counted particle, so say which count: `types = [{kind}]` in [order] counts pairs of atoms"
@@ -187,6 +185,22 @@ fn count_one_sublattice(
         order.types = Some(vec![kind]);
     }
     Ok(())
+}
+
+/// In B2's melt, q6 also counts clusters with no chemical order, which take the nucleus's place in a window and never
+/// grow. Among one species alone it is so noisy that windows stick.
+fn see_chemical_order(
+    file: &Document,
+    CampaignSettings { order, campaign, .. }: &mut CampaignSettings,
+) {
+    let is_open = !file.has("order.method") && order.lacks_threshold();
+    let counts_both = order.types.as_ref().is_none_or(|types| types.len() > 1);
+    if is_open
+        && counts_both
+        && matches!(campaign.crystal, Some(CrystalChoice::Lattice(Lattice::B2)))
+    {
+        order.rule = Rule::StaggeredQ4 { threshold: None };
+    }
 }
 
 /// A particle beside a wall has fewer neighbours, and those in one layer, so its averaged q6 is high in the liquid too. A

@@ -161,7 +161,7 @@ impl System {
         let formula = lammps::formula::open(&self.recipe, &self.restart, system, order)?;
         let selected = order
             .select_in(particles)
-            .and_then(|selection| Order::new(order.clone(), selection, formula));
+            .and_then(|selection| Order::new(order.clone(), selection, &particles.types, formula));
         let mut order = selected.map_err(|error| error.at("[order]"))?;
         order.open = particles.open();
         Ok(order)

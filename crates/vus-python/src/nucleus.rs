@@ -31,6 +31,7 @@ pub fn nucleus(
     python: Python,
     positions: &[u8],
     edges: [[f64; 3]; 3],
+    types: Vec<u32>,
     keys: &str,
 ) -> PyResult<Found> {
     released(python, || {
@@ -40,7 +41,7 @@ pub fn nucleus(
             refuse!("`threshold` is required for this method");
         }
         let frame = frame(positions, edges)?;
-        let mut order = Order::new(criterion, (0..frame.positions.len()).collect(), None)?;
+        let mut order = Order::new(criterion, (0..frame.positions.len()).collect(), &types, None)?;
         let clusters = order.measure(&frame)?;
         Ok((
             order.values().iter().flat_map(|own| own.to_ne_bytes()).collect(),

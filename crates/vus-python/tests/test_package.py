@@ -64,6 +64,14 @@ def test_only_selected_particles_count_and_an_open_box_has_no_images(atoms):
     assert not np.allclose(alone.order, apart.order, atol=1e-2)
 
 
+def test_the_staggered_q4_takes_species_from_an_atoms_or_by_name():
+    b2 = ase.Atoms("NiAl", scaled_positions=[[0, 0, 0], [0.5, 0.5, 0.5]], cell=[2.9] * 3, pbc=True).repeat(5)
+    order = {"method": "staggered-q4", "cutoff": 3.5, "threshold": 0.3}
+    assert vus.nucleus(b2, **order).size == 250
+    assert vus.nucleus(b2.positions, b2.cell, species=b2.get_chemical_symbols(), **order).size == 250
+    assert vus.nucleus(b2, species=np.random.default_rng(1).permutation(b2.numbers), **order).size < 10
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -81,6 +89,8 @@ def test_only_selected_particles_count_and_an_open_box_has_no_images(atoms):
         {"min_bonds": 2.5},
         {"method": "q7"},
         {"select": [0, 1]},
+        {"species": [1, 2]},
+        {"species": None, "method": "staggered-q4"},
     ],
 )
 def test_a_bad_argument_is_named(change):
@@ -91,7 +101,7 @@ def test_a_bad_argument_is_named(change):
 def test_other_threads_run_meanwhile(atoms):
     large, turns = atoms.repeat(4), 0
     worker = threading.Thread(
-        target=vus._native.nucleus, args=(large.positions.tobytes(), large.cell.tolist(), json.dumps(ICE))
+        target=vus._native.nucleus, args=(large.positions.tobytes(), large.cell.tolist(), [], json.dumps(ICE))
     )
     # No thread is now made to give way, so this one runs only if the call lets it.
     interval = sys.getswitchinterval()

@@ -41,13 +41,12 @@ fn rock_salt_keeps_its_composition_and_is_told_from_its_melt() {
 
 /// With a weaker charge and a higher pressure, those spheres pack as CsCl does.
 #[test]
-fn b2_counts_one_species_and_is_told_from_its_melt() {
+fn b2_is_told_from_its_melt_by_its_chemical_order() {
     let folder = with_deck(&SALT.replace("70", "15"));
     let changes = "system.temperature = 0.8; system.pressure = 6; campaign.crystal = 'b2'";
     prepared(&folder, changes);
     let order = &folder.stored("campaign.json")["pilot"]["order"];
-    assert_eq!(order["criterion"]["types"], serde_json::json!([2]));
-    assert_eq!(order["calibration"]["has_cubic_cutoff"], true);
+    assert_eq!(order["criterion"]["method"], "staggered-q4");
     let [melt, b2] = [0, 1].map(|phase| number(&order["calibration"]["mislabelled"][phase]));
     assert!(melt < 0.011 && b2 < 0.01, "{}", order["calibration"]["mislabelled"]);
 }
@@ -58,7 +57,8 @@ fn a_crystal_that_does_not_suit_the_liquid_is_refused_with_the_reason() {
         ("'l12'", "50.0% of type 1 and 50.0% of type 2, against 75.0% of type 1"),
         ("'fcc'", "melts congruently"),
         ("'b2'; campaign.crystal_types = [3, 1]", "atom types [3]"),
-        ("'b2'; campaign.crystal_types = [1, 3]", "type 3 is to be counted"),
+        ("'rock-salt'; campaign.crystal_types = [1, 3]", "type 3 is to be counted"),
+        ("'b2'; order.method = 'staggered-q4'; order.types = [2]", "two atom types"),
         ("'b2'; campaign.crystal_types = [2]", "must list 2 atom type(s) for b2"),
         ("'rock-salt'; campaign.delta_mu = 0.5", "`types = [2]` in [order]"),
     ];

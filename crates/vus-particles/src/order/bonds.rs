@@ -1,6 +1,9 @@
-//! Two criteria that mark a particle as solid: the averaged q6 of Lechner and Dellago
+//! Criteria that mark a particle as solid: the averaged q6 of Lechner and Dellago
 //! (doi:10.1063/1.2977970), and the count of solid bonds of ten Wolde, Ruiz-Montero and Frenkel
 //! (doi:10.1063/1.471721).
+//!
+//! The staggered q4 is their averaged q4, with each bond between like atoms counted as negative. In B2 the eight unlike
+//! neighbours and the six like ones have Y₄ₘ of opposite signs, so they then add up, and only if the species are in order.
 
 use vus_core::error::{Result, refuse};
 
@@ -8,13 +11,13 @@ use super::harmonics::Harmonics;
 use super::{Clusters, OrderParameter};
 use crate::geometry::Frame;
 use crate::neighbors::{NearPairs, PairList, SPARE_ATOMS, Supercell};
-use crate::simd::{Level, Simd, Width, dispatch};
+use crate::simd::{Level, MAX_LANES, Simd, Width, dispatch};
 
 #[derive(Clone, Copy)]
 pub(super) struct Solidity {
     pub cutoff: f64,
     pub threshold: Option<f64>,
-    /// `None` judges by the averaged q6.
+    /// `None` judges by the averaged harmonics.
     pub min_bonds: Option<u32>,
     /// Whether the new phase is what is not solid.
     pub is_melting: bool,
@@ -24,6 +27,9 @@ pub(super) struct Solidity {
 pub struct BondOrder {
     criterion: Solidity,
     selection: Vec<usize>,
+    /// For the staggered q4, each particle's atom type.
+    species: Option<Vec<u32>>,
+    signs: Vec<f64>,
     pub(super) level: Level,
     list: PairList,
     near: NearPairs<f64>,
@@ -34,11 +40,22 @@ pub struct BondOrder {
     mean_neighbors: f64,
 }
 
+/// The one of so many particles that an `atom` of a supercell is a copy of.
+fn original(atom: usize, count: usize) -> usize {
+    if atom < count { atom } else { atom % count }
+}
+
 impl BondOrder {
-    pub(super) fn new(criterion: Solidity, selection: Vec<usize>) -> Self {
+    pub(super) fn new(
+        criterion: Solidity,
+        selection: Vec<usize>,
+        species: Option<Vec<u32>>,
+    ) -> Self {
         Self {
             criterion,
             selection,
+            species,
+            signs: Vec::new(),
             level: Width::best().1,
             list: PairList::default(),
             near: NearPairs::default(),
@@ -71,12 +88,20 @@ impl BondOrder {
     fn find_values<S: Simd>(&mut self, simd: S, cell: &crate::geometry::Cell) {
         let count = self.coordinates.len() - SPARE_ATOMS;
         self.near.filter(simd, &self.list, cell, &self.coordinates, self.criterion.cutoff);
-        self.harmonics.sum(simd, &self.near, count);
+        let signs = self.species.as_ref().map(|species| {
+            let of = |atom: usize| species[original(atom, species.len())];
+            self.signs.clear();
+            self.signs
+                .extend(self.near.pairs().map(|(i, j)| if of(i) == of(j) { -1.0 } else { 1.0 }));
+            self.signs.extend([0.0; MAX_LANES]);
+            &self.signs[..]
+        });
+        self.harmonics.sum(simd, &self.near, count, signs);
         if self.criterion.min_bonds.is_some() {
             let threshold = self.criterion.threshold.unwrap_or(1.0);
             self.harmonics.solid_bonds(simd, &self.near, threshold, &mut self.values);
         } else {
-            self.harmonics.averaged_q6(simd, &self.near, &mut self.values);
+            self.harmonics.averaged(simd, &self.near, &mut self.values);
         }
     }
 }
@@ -108,9 +133,8 @@ impl OrderParameter for BondOrder {
             threshold.map(|threshold| min_bonds.map_or(threshold, |bonds| f64::from(bonds) - 0.5));
         let is_new = |&value: &f64| limit.is_some_and(|limit| (value > limit) != is_melting);
         let marked: Vec<bool> = self.values().iter().map(is_new).collect();
-        let original = |atom: usize| if atom < count { atom } else { atom % count };
         let links = (self.near.pairs().enumerate())
-            .map(|(pair, (i, j))| (pair, original(i), original(j)))
+            .map(|(pair, (i, j))| (pair, original(i, count), original(j, count)))
             .filter(|&(_, i, j)| marked[i] & marked[j])
             .map(|(pair, i, j)| (i, j, self.near.separation(pair)));
         Ok(Clusters::join(&marked, links, self.criterion.cutoff))

@@ -5,7 +5,7 @@ use vus_core::error::{Result, refuse};
 use vus_core::transition::Transition;
 use vus_core::warning::Warning;
 
-use super::{Criterion, OrderParameter};
+use super::{BondOrder, Clusters, Criterion, OrderParameter};
 use crate::geometry::{Frame, difference, dot};
 use crate::neighbors::pairs_within;
 
@@ -39,9 +39,6 @@ pub struct Calibration {
     pub pair_correlation: Vec<[f64; 2]>,
     /// Values of the order parameter, and their probability density in the liquid and in the crystal.
     pub distributions: Vec<[f64; 3]>,
-    /// Whether the cutoff is the crystal's [`cubic_cutoff`], and not the liquid's [`first_minimum`] or the user's.
-    #[serde(default)]
-    pub has_cubic_cutoff: bool,
 }
 
 impl Calibration {
@@ -129,14 +126,32 @@ pub fn first_minimum(points: &[[f64; 2]]) -> Result<f64> {
     }
 }
 
-/// The cutoff for a crystal whose counted particles are simple cubic, as one species of B2 is. Their six nearest
-/// neighbours give no higher a q6 than a liquid's do, so it takes in the twelve next ones too.
-pub fn cubic_cutoff(crystal: &Frame) -> Result<Option<f64>> {
-    let count = crystal.positions.len() as f64;
-    let spacing = (crystal.cell.volume() / count).cbrt();
-    let between_shells = |inner: f64| 0.5 * (inner.sqrt() + (inner + 1.0).sqrt()) * spacing;
-    let nearest = 2.0 * pairs_within(crystal, between_shells(1.0))?.len() as f64 / count;
-    Ok((nearest.round() == 6.0).then_some(between_shells(2.0)))
+/// Frames of one phase, which hold only the particles that count.
+#[derive(Default)]
+pub struct Phase {
+    /// Each has the same particles.
+    pub frames: Vec<Frame>,
+    /// Of each particle.
+    pub types: Vec<u32>,
+}
+
+impl Phase {
+    fn order(&self, criterion: &Criterion) -> Result<BondOrder> {
+        criterion.bond_order((0..self.types.len()).collect(), &self.types)
+    }
+
+    /// For each particle in each frame, the threshold below which it is solid.
+    pub fn margins(&self, criterion: &Criterion) -> Result<Vec<f64>> {
+        let mut order = self.order(criterion)?;
+        let each = self.frames.iter().map(|frame| order.margins(frame));
+        Ok(each.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Of each frame.
+    pub fn clusters(&self, criterion: &Criterion) -> Result<Vec<Clusters>> {
+        let mut order = self.order(criterion)?;
+        self.frames.iter().map(|frame| order.measure(frame)).collect()
+    }
 }
 
 /// The margins of the liquid's particles and of the crystal's, each in order.
@@ -197,18 +212,18 @@ impl Margins {
 /// window sticks, or holds a far larger nucleus than it reports.
 pub fn loosened(
     criterion: &Criterion,
-    (liquid, particles): (&[Frame], f64),
+    (liquid, particles): (&Phase, f64),
     [mut loose, mut strict]: [f64; 2],
 ) -> Result<f64> {
-    let allowed = liquid.len() as f64 * particles / PARTICLES_PER_CLUSTER;
+    let allowed = liquid.frames.len() as f64 * particles / PARTICLES_PER_CLUSTER;
     loose = loose.min(strict);
     for _ in 0..BISECTIONS {
-        let (middle, mut large) = (0.5 * (loose + strict), 0);
-        let tried = criterion.with(criterion.cutoff, Some(middle));
-        for frame in liquid {
-            let clusters = tried.bond_order((0..frame.positions.len()).collect()).measure(frame)?;
-            large += clusters.sizes.partition_point(|&size| size > SMALL_CLUSTER);
-        }
+        let middle = 0.5 * (loose + strict);
+        let clusters = liquid.clusters(&criterion.with(criterion.cutoff, Some(middle)))?;
+        let large: usize = clusters
+            .iter()
+            .map(|own| own.sizes.partition_point(|&size| size > SMALL_CLUSTER))
+            .sum();
         *(if large as f64 > allowed { &mut loose } else { &mut strict }) = middle;
     }
     Ok(strict)
@@ -238,18 +253,6 @@ mod tests {
     }
 
     #[test]
-    fn only_a_simple_cubic_crystal_has_a_cutoff_beyond_its_second_shell() {
-        use crate::lattice::Lattice::*;
-        // All of rock salt's sites are simple cubic.
-        let cubic = RockSalt.block(8.0, 300, 1.0);
-        let cutoff = cubic_cutoff(&cubic).unwrap().unwrap();
-        assert_eq!(pairs_within(&cubic, cutoff).unwrap().len(), 9 * cubic.positions.len());
-        for lattice in [Fcc, Hcp, Bcc, IceIc, IceIh] {
-            assert_eq!(cubic_cutoff(&lattice.block(8.0, 300, 1.0)).unwrap(), None, "{lattice}");
-        }
-    }
-
-    #[test]
     fn order_that_fills_the_box_has_the_whole_box_for_its_range() {
         let site = |index: usize| [index % 8, index / 8 % 8, index / 64].map(|at| 2.0 * at as f64);
         let positions = (0..512).map(site).collect();
@@ -272,12 +275,14 @@ mod tests {
 
     #[test]
     fn a_threshold_is_loosened_until_the_liquid_has_its_share_of_clusters() {
-        let liquid = [frame("lammps-inputs/mw/start/liquid.dump.gz")];
+        let liquid = Phase {
+            frames: vec![frame("lammps-inputs/mw/start/liquid.dump.gz")],
+            types: vec![1; 2000],
+        };
         let criterion = Criterion::default().with(Some(3.51), None);
         let large = |threshold: f64| {
-            let mut order =
-                criterion.with(Some(3.51), Some(threshold)).bond_order((0..2000).collect());
-            order.measure(&liquid[0]).unwrap().sizes.iter().filter(|&&size| size > 8).count()
+            let clusters = liquid.clusters(&criterion.with(Some(3.51), Some(threshold))).unwrap();
+            clusters[0].sizes.iter().filter(|&&size| size > 8).count()
         };
         let chosen = |particles, range| loosened(&criterion, (&liquid, particles), range).unwrap();
         for (particles, allowed) in [(2000.0, 0), (12_000.0, 3)] {
@@ -297,7 +302,7 @@ mod tests {
         let order = |threshold| {
             let mut criterion = Criterion::default().with(Some(1.5), None);
             criterion.rule = Rule::SolidBonds { threshold: Some(threshold), min_bonds: 6 };
-            criterion.bond_order((0..frame.positions.len()).collect())
+            criterion.bond_order((0..frame.positions.len()).collect(), &[]).unwrap()
         };
         let margins = order(0.9).margins(&frame).unwrap();
         for threshold in [0.4, 0.7] {

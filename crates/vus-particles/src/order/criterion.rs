@@ -36,6 +36,8 @@ pub enum Rule {
     /// Solid where the averaged q6 is above the threshold.
     #[strum_discriminants(default)]
     AveragedQ6 { threshold: Option<f64> },
+    /// Solid where the averaged q4, with bonds between like atoms counted as negative, is above the threshold.
+    StaggeredQ4 { threshold: Option<f64> },
     /// Solid with enough bonds whose normalised d6 is above the threshold.
     SolidBonds { threshold: Option<f64>, min_bonds: u32 },
     /// Liquid with enough neighbours.
@@ -70,7 +72,7 @@ pub struct OrderKeys {
     pub method: Method,
     /// For neighbours.
     pub cutoff: Option<f64>,
-    /// Of the averaged q6, or of a bond's d6.
+    /// Of the averaged q6, of the staggered q4, or of a bond's d6.
     pub threshold: Option<f64>,
     /// The solid bonds that make a particle solid.
     pub min_bonds: Option<u32>,
@@ -109,6 +111,7 @@ impl OrderKeys {
         let missing = |key| KeyFault { key, fault: format!("is required for {method}") };
         Ok(match method {
             Method::AveragedQ6 => Rule::AveragedQ6 { threshold: self.threshold.take() },
+            Method::StaggeredQ4 => Rule::StaggeredQ4 { threshold: self.threshold.take() },
             Method::SolidBonds => Rule::SolidBonds {
                 threshold: self.threshold.take(),
                 min_bonds: self.min_bonds.take().ok_or(missing("min_bonds"))?,
@@ -147,7 +150,7 @@ impl OrderKeys {
 
     fn check_values(&self) -> Result<(), KeyFault> {
         let is_length = |length: f64| length.is_normal() && length > 0.0;
-        let lowest = if self.method == Method::AveragedQ6 { 0.0 } else { -1.0 };
+        let lowest = if self.method == Method::SolidBonds { -1.0 } else { 0.0 };
         let is_threshold = |threshold: f64| (lowest..1.0).contains(&threshold);
         let is_radius = |(radius, cutoff): (f64, f64)| (0.2..=2.0).contains(&(radius / cutoff));
         let is_spacing = |(spacing, radius): (f64, f64)| SPACINGS.contains(&(spacing / radius));
@@ -155,7 +158,7 @@ impl OrderKeys {
         let require = |key, holds: bool, fault: &str| {
             if holds { Ok(()) } else { Err(KeyFault { key, fault: fault.into() }) }
         };
-        let has_own_methods = "needs another `method`: averaged-q6 or solid-bonds for freezing and melting, neighbors for condensation, and bubble for cavitation";
+        let has_own_methods = "needs another `method`: averaged-q6, staggered-q4 or solid-bonds for freezing and melting, neighbors for condensation, and bubble for cavitation";
         let suits = |transition| self.method.transitions().contains(&transition);
         require("transition", self.transition.is_none_or(suits), has_own_methods)?;
         require("cutoff", self.cutoff.is_none_or(is_length), "must be above 0")?;
@@ -194,7 +197,7 @@ impl From<Criterion> for OrderKeys {
         let Criterion { rule, cutoff, types, transition } = criterion;
         let keys = Self { method, cutoff, threshold, types, transition, ..Self::default() };
         match rule {
-            Rule::AveragedQ6 { .. } | Rule::Custom => keys,
+            Rule::AveragedQ6 { .. } | Rule::StaggeredQ4 { .. } | Rule::Custom => keys,
             Rule::SolidBonds { min_bonds, .. } => Self { min_bonds: Some(min_bonds), ..keys },
             Rule::Neighbors { min_neighbors } => {
                 Self { min_neighbors: Some(min_neighbors), ..keys }
@@ -212,13 +215,14 @@ impl From<Criterion> for OrderKeys {
 impl Method {
     /// Whether it tells a crystal from a liquid by a threshold, which a campaign can choose.
     pub fn has_threshold(self) -> bool {
-        matches!(self, Self::AveragedQ6 | Self::SolidBonds)
+        matches!(self, Self::AveragedQ6 | Self::StaggeredQ4 | Self::SolidBonds)
     }
 
     /// The name of a dump's column for the value by which it judges a particle.
     pub fn column(self) -> &'static str {
         match self {
             Self::AveragedQ6 => "averaged_q6",
+            Self::StaggeredQ4 => "staggered_q4",
             Self::SolidBonds => "solid_bonds",
             Self::Neighbors | Self::Bubble => "neighbors",
             Self::Lammps | Self::Custom => "marked",
@@ -228,7 +232,7 @@ impl Method {
     /// The first is its default.
     fn transitions(self) -> &'static [Transition] {
         match self {
-            Self::AveragedQ6 | Self::SolidBonds => &[Freezing, Melting],
+            Self::AveragedQ6 | Self::StaggeredQ4 | Self::SolidBonds => &[Freezing, Melting],
             Self::Neighbors => &[Condensation],
             Self::Bubble => &[Cavitation],
             Self::Lammps | Self::Custom => &[Freezing, Melting, Condensation],
@@ -262,7 +266,9 @@ impl Criterion {
     /// `None` if it is open, or if the rule has none.
     pub fn threshold(&self) -> Option<f64> {
         match self.rule {
-            Rule::AveragedQ6 { threshold } | Rule::SolidBonds { threshold, .. } => threshold,
+            Rule::AveragedQ6 { threshold }
+            | Rule::StaggeredQ4 { threshold }
+            | Rule::SolidBonds { threshold, .. } => threshold,
             _ => None,
         }
     }
@@ -270,7 +276,10 @@ impl Criterion {
     /// The same with this cutoff, and with this threshold if the rule has one.
     pub fn with(&self, cutoff: Option<f64>, value: Option<f64>) -> Self {
         let mut rule = self.rule.clone();
-        if let Rule::AveragedQ6 { threshold } | Rule::SolidBonds { threshold, .. } = &mut rule {
+        if let Rule::AveragedQ6 { threshold }
+        | Rule::StaggeredQ4 { threshold }
+        | Rule::SolidBonds { threshold, .. } = &mut rule
+        {
             *threshold = value;
         }
         Self { rule, cutoff, ..self.clone() }
@@ -319,24 +328,34 @@ impl Criterion {
         Ok(selection)
     }
 
-    /// The bond order of the atoms in `selection`, as this criterion judges it.
-    pub fn bond_order(&self, selection: Vec<usize>) -> BondOrder {
+    /// The bond order of the atoms in `selection`, as this criterion judges it. Only the staggered q4 looks at all atoms' `types`.
+    pub fn bond_order(&self, selection: Vec<usize>, types: &[u32]) -> Result<BondOrder> {
+        let species: Option<Vec<u32>> = (self.method() == Method::StaggeredQ4)
+            .then(|| selection.iter().filter_map(|&atom| types.get(atom).copied()).collect());
+        if species.as_ref().is_some_and(|own| {
+            own.len() < selection.len() || own.iter().all(|&kind| kind == own[0])
+        }) {
+            refuse!(
+                "staggered-q4 tells two species apart, so at least two atom types must count: see `types`"
+            );
+        }
         let min_bonds =
             if let Rule::SolidBonds { min_bonds, .. } = self.rule { Some(min_bonds) } else { None };
         let is_melting = self.transition() == Melting;
         let solidity =
             Solidity { cutoff: self.reach(), threshold: self.threshold(), min_bonds, is_melting };
-        BondOrder::new(solidity, selection)
+        Ok(BondOrder::new(solidity, selection, species))
     }
 
     pub(super) fn order_parameter(
         &self,
         selection: Vec<usize>,
+        types: &[u32],
         formula: Option<Formula>,
     ) -> Result<Box<dyn OrderParameter>> {
         let (test, grid) = match (&self.rule, formula, marker::CUSTOM.get()) {
-            (Rule::AveragedQ6 { .. } | Rule::SolidBonds { .. }, ..) => {
-                return Ok(Box::new(self.bond_order(selection)));
+            (Rule::AveragedQ6 { .. } | Rule::StaggeredQ4 { .. } | Rule::SolidBonds { .. }, ..) => {
+                return Ok(Box::new(self.bond_order(selection, types)?));
             }
             (&Rule::Neighbors { min_neighbors }, ..) => (Test::Neighbors(min_neighbors), None),
             (&Rule::Bubble { min_neighbors, radius, spacing }, ..) => {
@@ -367,6 +386,9 @@ impl Criterion {
         let rule = match &self.rule {
             Rule::AveragedQ6 { .. } => format!(
                 "its averaged q6 (Lechner and Dellago, doi:10.1063/1.2977970) exceeded {threshold}"
+            ),
+            Rule::StaggeredQ4 { .. } => format!(
+                "its averaged q4 (Lechner and Dellago, doi:10.1063/1.2977970), with each bond between like atoms counted as negative, exceeded {threshold}"
             ),
             Rule::SolidBonds { min_bonds, .. } => format!(
                 "at least {min_bonds} of its bonds had a normalised d6 above {threshold} (ten Wolde, Ruiz-Montero and Frenkel, doi:10.1063/1.471721)"

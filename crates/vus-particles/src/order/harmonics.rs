@@ -1,11 +1,11 @@
-//! Steinhardt's q6m as 13 real Cartesian harmonics, and the two criteria made from them.
+//! Steinhardt's q6m and q4m as real Cartesian harmonics, and the criteria made from them.
 
 use fearless_simd::f64x8;
 
 use crate::neighbors::{NearPairs, SPARE_ATOMS};
 use crate::simd::*;
 
-/// The 13 harmonics, two zeros and the neighbour count.
+/// Up to 13 harmonics, zeros and the neighbour count.
 type Sums = Record<f64>;
 const COUNT: usize = 15;
 
@@ -19,7 +19,7 @@ pub struct Harmonics {
 /// Y₆ₘ of a unit vector, scaled so that their squares sum to one. Then q6 is the length of their
 /// mean. Each is a derivative of Legendre's P₆(z) times the real or imaginary part of (x + iy)ᵐ.
 #[inline(always)]
-fn harmonics<S: Simd>(simd: S, [x, y, z]: [S::f64s; 3]) -> [S::f64s; 13] {
+fn sixth<S: Simd>(simd: S, [x, y, z]: [S::f64s; 3]) -> [S::f64s; 13] {
     let zz = z * z;
     // √(2 (6 − m)!/(6 + m)!) / 16
     let norm = |ratio: f64| (2.0 / ratio).sqrt() / 16.0;
@@ -31,9 +31,36 @@ fn harmonics<S: Simd>(simd: S, [x, y, z]: [S::f64s; 3]) -> [S::f64s; 13] {
         z * (166_320.0 * norm(39_916_800.0)),
         S::f64s::splat(simd, 166_320.0 * norm(479_001_600.0)),
     ];
-    let mut result = [(((zz * 231.0 - 315.0) * zz + 105.0) * zz - 5.0) * (1.0 / 16.0); 13];
-    let (mut real, mut imaginary) = (x, y);
-    for m in 0..6 {
+    let axial = (((zz * 231.0 - 315.0) * zz + 105.0) * zz - 5.0) * (1.0 / 16.0);
+    around_axis(simd, axial, polar, [x, y])
+}
+
+/// Y₄ₘ likewise, times `sign`.
+#[inline(always)]
+fn fourth<S: Simd>(simd: S, [x, y, z]: [S::f64s; 3], sign: S::f64s) -> [S::f64s; 13] {
+    let zz = z * z;
+    // √(2 (4 − m)!/(4 + m)!) / 8
+    let norm = |ratio: f64| (2.0 / ratio).sqrt() / 8.0;
+    let polar = [
+        (zz * 140.0 - 60.0) * z * sign * norm(20.0),
+        (zz * 420.0 - 60.0) * sign * norm(360.0),
+        z * sign * (840.0 * norm(5040.0)),
+        sign * (840.0 * norm(40_320.0)),
+    ];
+    around_axis(simd, ((zz * 35.0 - 30.0) * zz + 3.0) * sign * (1.0 / 8.0), polar, [x, y])
+}
+
+/// The harmonic with m = 0, both parts of each further one, and zeros.
+#[inline(always)]
+fn around_axis<S: Simd, const L: usize>(
+    simd: S,
+    axial: S::f64s,
+    polar: [S::f64s; L],
+    [x, y]: [S::f64s; 2],
+) -> [S::f64s; 13] {
+    let (mut result, mut real, mut imaginary) = ([S::f64s::splat(simd, 0.0); 13], x, y);
+    result[0] = axial;
+    for m in 0..L {
         result[2 * m + 1] = polar[m] * real;
         result[2 * m + 2] = polar[m] * imaginary;
         (real, imaginary) = (real.mul_sub(x, imaginary * y), real.mul_add(y, imaginary * x));
@@ -67,9 +94,15 @@ fn rescale<S: Simd>(simd: S, sums: &mut Sums, factor: f64) {
 }
 
 impl Harmonics {
-    /// Sums the harmonics over each atom's neighbours. They are even, so a pair needs them once.
+    /// Sums Y₆ₘ over each atom's neighbours, or Y₄ₘ with the pairs' `signs`. They are even, so a pair needs them once.
     #[inline(always)]
-    pub fn sum<S: Simd>(&mut self, simd: S, near: &NearPairs<f64>, count: usize) {
+    pub fn sum<S: Simd>(
+        &mut self,
+        simd: S,
+        near: &NearPairs<f64>,
+        count: usize,
+        signs: Option<&[f64]>,
+    ) {
         self.own.clear();
         self.own.resize(count + SPARE_ATOMS, Sums::default());
         let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
@@ -78,7 +111,11 @@ impl Harmonics {
             let separation = near.separations(simd, at);
             let squared = dot(separation, separation);
             shortest = shortest.min(squared);
-            let y = harmonics(simd, scale(separation, one / squared.sqrt()));
+            let direction = scale(separation, one / squared.sqrt());
+            let y = match signs {
+                Some(signs) => fourth(simd, direction, load(simd, signs, at)),
+                None => sixth(simd, direction),
+            };
             let mut terms = [zero; 16];
             terms[..13].copy_from_slice(&y);
             terms[COUNT] = one;
@@ -92,9 +129,9 @@ impl Harmonics {
         self.overlap
     }
 
-    /// The length of the mean of q6m over an atom and its neighbours; 0 with no neighbours.
+    /// The length of the mean of qₗₘ over an atom and its neighbours; 0 with no neighbours.
     #[inline(always)]
-    pub fn averaged_q6<S: Simd>(&mut self, simd: S, near: &NearPairs<f64>, values: &mut Vec<f64>) {
+    pub fn averaged<S: Simd>(&mut self, simd: S, near: &NearPairs<f64>, values: &mut Vec<f64>) {
         // This turns the count into one, so that the next sum counts the atom and its neighbours.
         for sums in &mut self.own {
             rescale(simd, sums, 1.0 / sums.0[COUNT].max(1.0));

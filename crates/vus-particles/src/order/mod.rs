@@ -50,13 +50,14 @@ pub struct Order {
 }
 
 impl Order {
-    /// The method `lammps` needs a `formula`, which only an engine can give.
+    /// `types` are those of all atoms. The method `lammps` needs a `formula`, which only an engine can give.
     pub fn new(
         criterion: Criterion,
         selection: Vec<usize>,
+        types: &[u32],
         formula: Option<Formula>,
     ) -> Result<Self> {
-        let parameter = criterion.order_parameter(selection.clone(), formula)?;
+        let parameter = criterion.order_parameter(selection.clone(), types, formula)?;
         Ok(Self { criterion, selection, parameter, open: [false; 3] })
     }
 

@@ -15,7 +15,7 @@ const TILTS: [Vector3; 2] = [[0.0; 3], [0.2, -0.1, 0.1]];
 fn apply(criterion: &str, frame: &Frame) -> Clusters {
     let criterion: Criterion = toml::from_str(criterion).unwrap();
     let all = (0..frame.positions.len()).collect();
-    Order::new(criterion, all, None).unwrap().measure(frame).unwrap()
+    Order::new(criterion, all, &[], None).unwrap().measure(frame).unwrap()
 }
 
 fn distance(frame: &Frame, from: Vector3, to: Vector3) -> f64 {

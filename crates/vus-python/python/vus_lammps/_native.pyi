@@ -1,7 +1,7 @@
 from pathlib import Path
 
 def nucleus(
-    positions: bytes, edges: list[list[float]], keys: str
+    positions: bytes, edges: list[list[float]], types: list[int], keys: str
 ) -> tuple[bytes, bytes, list[int], bool, str | None]: ...
 def fit_arrays(
     windows: list[tuple[str, list[bytes]]],

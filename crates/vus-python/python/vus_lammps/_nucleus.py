@@ -19,7 +19,7 @@ class Nucleus:
     size: int
     """That of the largest cluster."""
     order: Floats
-    """The averaged q6, the solid bonds or the neighbours. It is NaN for a particle that does not count."""
+    """The value by which `method` judges a particle. It is NaN for one that does not count."""
     cluster: NDArray[np.int64]
     """0 in the parent phase, 1 in the largest cluster, 2 in the next, and so on."""
     cluster_sizes: NDArray[np.int64]
@@ -57,17 +57,20 @@ def nucleus(
     radius: float | None = None,
     spacing: float | None = None,
     select: ArrayLike | None = None,
+    species: ArrayLike | None = None,
 ) -> Nucleus:
     """Measures the nucleus as `vus-lammps order` does, with the keys of `[order]`.
 
     `positions` has the shape (n, 3), or is an ASE `Atoms`, which brings its own box. `box` is three lengths, or three
-    cell vectors as rows. `select` is true for each particle that counts.
+    cell vectors as rows. `select` is true for each particle that counts. The method "staggered-q4" needs each
+    particle's `species`, as numbers or names, unless an `Atoms` brings them.
     """
     periodic = np.ones(3, dtype=bool)
     if hasattr(positions, "get_positions"):
         if box is None:
             periodic = positions.pbc
             box = np.where(periodic[:, None], positions.cell, positions.cell.complete())
+        species = positions.numbers if species is None else species
         positions = positions.get_positions()
     elif box is None:
         raise ValueError("`box` is required, unless `positions` is an ASE Atoms")
@@ -77,6 +80,9 @@ def nucleus(
     counted: Any = slice(None) if select is None else np.asarray(select)
     if select is not None and (counted.dtype != bool or counted.shape != (len(points),) or not counted.any()):
         raise ValueError("`select` must be True or False for each particle, and True for some")
+    if species is None and method == "staggered-q4" or species is not None and np.shape(species) != (len(points),):
+        raise ValueError("`species` must have an entry for each particle")
+    types = [] if species is None else np.unique(np.asarray(species)[counted], return_inverse=True)[1].tolist()
 
     keys: dict[str, Any] = numbers(cutoff=cutoff, threshold=threshold, radius=radius, spacing=spacing)
     for name, count in numbers(min_bonds=min_bonds, min_neighbors=min_neighbors).items():
@@ -88,7 +94,7 @@ def nucleus(
             raise ValueError("`positions` must be periodic for a bubble, or the space around them would be one")
         edges = _opened(edges, points, periodic, abs(cutoff))
     values, labels, sizes, touches_image, doubt = _native.nucleus(
-        points[counted].tobytes(), edges.tolist(), json.dumps({**keys, "method": method, "transition": transition})
+        points[counted].tobytes(), edges.tolist(), types, json.dumps({**keys, "method": method, "transition": transition})
     )
     if doubt:
         warnings.warn(doubt, stacklevel=2)

@@ -162,10 +162,10 @@ impl Findings {
         let Calibration { pair_correlation, distributions, .. } = &self.calibration;
         let column =
             |at: usize| distributions.iter().map(move |row| (row[0], row[at])).collect::<Vec<_>>();
-        let measure = if self.order.method() == Method::AveragedQ6 {
-            "Averaged q6"
-        } else {
-            "d6 of the deciding bond"
+        let measure = match self.order.method() {
+            Method::AveragedQ6 => "Averaged q6",
+            Method::StaggeredQ4 => "Staggered q4",
+            _ => "d6 of the deciding bond",
         };
         let distance = format!("Distance / {}", self.names.length);
         let panels = [

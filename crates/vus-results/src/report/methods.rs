@@ -122,16 +122,11 @@ impl CampaignReport<'_> {
             _ => "the melting point, which was found by direct coexistence with a pinned interface (Pedersen, doi:10.1063/1.4818747)".into(),
         };
         let parent = fit.terms.parent;
-        let gap = if findings.calibration.has_cubic_cutoff {
-            "midway between the crystal's second and third shells"
-        } else {
-            "the first minimum of the liquid's g(r)"
-        };
         let [liquid, crystal] = findings.mislabelled.unwrap_or_default().map(|share| 100.0 * share);
         let sentences = [
             (fit.per_area, "The barrier is per site of the surface, which has ρ^(2/3) of them in a unit of area, and the rate is per area.".into()),
             (self.resolved.sampling.inertia.is_some_and(|own| own != 1.0), format!("While they were sampled, the molecules had {} times their mean moment of inertia, which changes no average.", self.resolved.sampling.inertia.unwrap_or(1.0))),
-            (order.cutoff.is_none(), format!("The cutoff is {gap}.")),
+            (order.cutoff.is_none(), "The cutoff is the first minimum of the liquid's g(r).".into()),
             (order.lacks_threshold(), format!("The threshold was chosen from runs of both bulk phases, and mislabels {liquid:.2}% of the liquid and {crystal:.2}% of the crystal.")),
             (!options.gives_driving_force(), format!("The driving force was integrated over both bulk phases from {start}.")),
             (!fit.fillers.is_empty() && !fit.spans_top, format!("{} further window(s) overlapped the others, and MBAR (Shirts and Chodera, doi:10.1063/1.2978177) carried the {parent}'s counts up to that size.", fit.fillers.len())),

@@ -42,7 +42,7 @@ fn pinning_force(temperature: f64) -> Estimate {
         engines: Box::new(|dynamics, frame| {
             Ok(native.engine(dynamics, &particles, frame, Default::default()))
         }),
-        orders: Box::new(|| Order::new(criterion.clone(), (0..count).collect(), None)),
+        orders: Box::new(|| Order::new(criterion.clone(), (0..count).collect(), &[], None)),
         team: &Alone,
         particles: &particles,
         dynamics: Dynamics {

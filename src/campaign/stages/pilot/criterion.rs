@@ -5,10 +5,10 @@ use vus_core::transition::Transition;
 use vus_core::units::rounded;
 use vus_particles::geometry::Frame;
 use vus_particles::lattice::Crystal;
+use vus_particles::order::Criterion;
 use vus_particles::order::calibration::{
-    Calibration, Margins, cubic_cutoff, first_minimum, loosened, pair_correlation,
+    Calibration, Margins, Phase, first_minimum, loosened, pair_correlation,
 };
-use vus_particles::order::{Clusters, Criterion, OrderParameter};
 use vus_particles::state::State;
 use vus_results::store::state::TriedCriterion;
 
@@ -25,8 +25,7 @@ const HOPELESS: f64 = 0.3;
 /// A surface's clusters are counted against the particles of so many layers.
 const LAYERS: f64 = 6.0;
 
-/// Of the particles that count.
-pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Frame>> {
+pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Phase> {
     let (mut frames, selection) = (Vec::new(), runner.selection()?);
     runner.run("calibrating", &runner.dynamics, state.clone().into(), |sampler, chain| {
         sampler.cycle(chain, false)?;
@@ -37,25 +36,10 @@ pub fn frames(runner: &ChainRunner, state: &State, cycles: u64) -> Result<Vec<Fr
         }
         Ok(chain.moves.cycles < cycles)
     })?;
-    Ok(frames)
-}
-
-fn margins(frames: &[Frame], criterion: &Criterion) -> Result<Vec<f64>> {
-    let of_frame =
-        |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).margins(frame);
-    Ok(frames.iter().map(of_frame).collect::<Result<Vec<_>>>()?.concat())
-}
-
-fn clusters(frames: &[Frame], criterion: &Criterion) -> Result<Vec<Clusters>> {
-    let of_frame =
-        |frame: &Frame| criterion.bond_order((0..frame.positions.len()).collect()).measure(frame);
-    frames.iter().map(of_frame).collect()
-}
-
-fn choose_cutoff(calibration: &mut Calibration, solid: &[Frame]) -> Result<f64> {
-    let cubic = solid.last().map_or(Ok(None), cubic_cutoff)?;
-    calibration.has_cubic_cutoff = cubic.is_some();
-    Ok(rounded(cubic.map_or_else(|| first_minimum(&calibration.pair_correlation), Ok)?, 3))
+    Ok(Phase {
+        frames,
+        types: selection.iter().map(|&atom| runner.particles.types[atom]).collect(),
+    })
 }
 
 /// The particles among which clusters form. The `liquid` is in the bulk.
@@ -67,10 +51,10 @@ fn exposed(start: &Start, liquid: &Frame) -> f64 {
     })
 }
 
-/// For the `frames` of an unbiased liquid on a substrate.
-fn refuse_wetting(frames: &[Frame], criterion: &Criterion) -> Result<()> {
-    let spanning = clusters(frames, criterion)?.iter().filter(|own| own.touches_image).count();
-    if 2 * spanning > frames.len() {
+/// For an unbiased `liquid` on a substrate.
+fn refuse_wetting(liquid: &Phase, criterion: &Criterion) -> Result<()> {
+    let spanning = liquid.clusters(criterion)?.iter().filter(|own| own.touches_image).count();
+    if 2 * spanning > liquid.frames.len() {
         return Err(Error::Failure(
             "the crystal wets the surface completely: with no bias, a layer of it covers the surface from side to side. \
              So it has no barrier at this state. Raise the temperature, or weaken the surface"
@@ -97,7 +81,7 @@ pub fn calibrate(
     }
     let parent = frames(&start.runner(team, "liquid", is_interrupted), &start.state, cycles)?;
     let bulk = |name: &str| {
-        block.map_or(Ok(Vec::new()), |block| {
+        block.map_or(Ok(Phase::default()), |block| {
             let bulk_system = BulkSystem::new(start, &start.system, team, block)?;
             let (runner, state) =
                 (bulk_system.runner(start, team, name, is_interrupted), bulk_system.state.clone());
@@ -111,17 +95,22 @@ pub fn calibrate(
     let (new_phase, has_surface) =
         (bulk("crystal")?, start.particles.slab().is_some() && block.is_some());
     let (parent, layered) =
-        if has_surface { (bulk("bulk liquid")?, parent) } else { (parent, Vec::new()) };
+        if has_surface { (bulk("bulk liquid")?, parent) } else { (parent, Phase::default()) };
     let [liquid, solid] =
         if transition == Transition::Melting { [new_phase, parent] } else { [parent, new_phase] };
-    let mut calibration =
-        Calibration { pair_correlation: pair_correlation(&liquid)?, ..Calibration::default() };
-    let cutoff = given.cutoff.map_or_else(|| choose_cutoff(&mut calibration, &solid), Ok)?;
+    let mut calibration = Calibration {
+        pair_correlation: pair_correlation(&liquid.frames)?,
+        ..Calibration::default()
+    };
+    let cutoff = given.cutoff.map_or_else(
+        || first_minimum(&calibration.pair_correlation).map(|own| rounded(own, 3)),
+        Ok,
+    )?;
     let mut criterion = given.with(Some(cutoff), given.threshold());
     if block.is_some() && given.method().has_threshold() {
-        let of_solid = margins(&solid, &criterion)?;
-        let between = |liquid: &[Frame]| {
-            Ok::<_, Error>(Margins::new([margins(liquid, &criterion)?, of_solid.clone()]))
+        let of_solid = solid.margins(&criterion)?;
+        let between = |liquid: &Phase| {
+            Ok::<_, Error>(Margins::new([liquid.margins(&criterion)?, of_solid.clone()]))
         };
         let mut margins = between(&liquid)?;
         let (loosest, even) = (margins.loosest(), margins.threshold(transition));
@@ -136,7 +125,10 @@ pub fn calibrate(
                 // The layers at a wall are more ordered than the bulk, and must not pass for a nucleus.
                 let range = [loosest, even.max(margins.threshold(transition))];
                 let parent = if has_surface { &layered } else { &liquid };
-                rounded(loosened(&criterion, (parent, exposed(start, &liquid[0])), range)?, 3)
+                rounded(
+                    loosened(&criterion, (parent, exposed(start, &liquid.frames[0])), range)?,
+                    3,
+                )
             }
         };
         criterion = given.with(Some(cutoff), Some(threshold));

@@ -188,7 +188,7 @@ fn cutting(start: &Start, world: &Ranks, campaign: &CampaignSettings) -> Result<
     };
     let range = start.on_one_team(world, |team| {
         let runner = start.runner(team, "structure", &|| false);
-        Ok([structure_range(&frames(&runner, &start.state, STRUCTURE_CYCLES)?)])
+        Ok([structure_range(&frames(&runner, &start.state, STRUCTURE_CYCLES)?.frames)])
     })?;
     Ok(range[0].map(|structure_range| Cutting {
         atoms_per_formula: formula,
