@@ -3,7 +3,7 @@
 
 Usage: scripts/benchmark.py [ROUNDS [MODEL...]]   (freud's rows need freud-analysis, and one needs our wheel)
 
-The models are mw, wca, copper, nial and yukawa. The metals need LAMMPS_POTENTIALS.
+The models are mw, wca, copper, nial and yukawa. The metals need LAMMPS's own potential files.
 Everything runs on one core. Each round times every case once, so that a slow spell of the machine
 hits all alike, and each ratio is the median over the rounds. A time is the CPU time of a long run
 less that of a short one: it counts all that a cycle costs, and leaves out the start-up.
@@ -38,6 +38,8 @@ MODELS = {
 PAPER_WINDOWS = {"mw": "n70", "wca": "n185"}
 # For the others: about 2,000 atoms, the time step, and the order parameter's cutoff and threshold.
 LIQUIDS = {"copper": (8, 0.005, 3.45, 0.303), "nial": (10, 0.004, 3.51, 0.274), "yukawa": (10, 0.012, 1.5, 0.28)}
+# NiAl is timed with the potential that comes with LAMMPS, at the same share of its melting point as copper.
+NIAL_POTENTIAL, NIAL_TEMPERATURE = "NiAlH_jea.eam.alloy", 870.0
 Timer = Callable[[], float]
 
 
@@ -57,10 +59,13 @@ def window_of(work: Path, model: str, scheme: str, **system: object) -> Settings
     else:
         (cells, timestep, cutoff, threshold), melted = LIQUIDS[model], work / f"{model}.data"
         state = read_example("copper/920.toml" if model == "copper" else f"{model}/campaign.toml")["system"]
+        state["variables"] = {"cells": cells}
+        if model == "nial":
+            state["temperature"], state["variables"]["potential"] = NIAL_TEMPERATURE, NIAL_POTENTIAL
         start = {"configuration": melted} if melted.exists() else {"prepare": "melt"}
         dampings = {"thermostat_damping": 20 * timestep, "barostat_damping": 72 * timestep}
         settings = {
-            "system": {**state, **start, "variables": {"cells": cells}},
+            "system": {**state, **start},
             "order": {"method": "averaged-q6", "cutoff": cutoff, "threshold": threshold},
             "sampling": {"timestep": timestep, "steps": 72, **dampings},
         }
@@ -93,8 +98,9 @@ def plain_timer(work: Path, model: str, scheme: str, skin: float, suffix: list[s
         deck[: deck.index("region")],
         deck[deck.index("mass" if "\nmass" in deck else "pair_style") :],
     )
+    variables = "".join(f"variable {name} index {value}\n" for name, value in system.get("variables", {}).items())
     script = (
-        f"{units}read_data {model}.data\n{model_commands}timestep {sampling.get('timestep', '$(dt)')}\n"
+        f"{variables}{units}read_data {model}.data\n{model_commands}timestep {sampling.get('timestep', '$(dt)')}\n"
         f"neighbor {skin} bin\nneigh_modify every 1 delay 0 check yes\nvelocity all create {temperature} 1\n"
         f"fix 1 all {scheme} {baths if scheme == 'npt' else ''}\nrun ${{steps}} post no\n"
     )

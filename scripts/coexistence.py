@@ -6,9 +6,11 @@ Usage: scripts/coexistence.py copper|nial|silicon DIRECTORY RUNS
 Half of a long crystal is melted, and both halves then run at constant enthalpy and no pressure. One grows until
 its latent heat has brought the temperature to the melting point. The runs start by turns below and above it.
 Each takes minutes on one core, and those that DIRECTORY holds are kept. One that loses a phase is listed as null.
+NiAl's potential file must be in DIRECTORY.
 """
 
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -20,11 +22,11 @@ from common import INPUTS, TINY
 # the lattice planes in a cell. Three times as many steps count.
 CASES = {
     "copper": (6, 16, 1280, 0.005, 15_000, 2),
-    "nial": (7, 20, 1220, 0.005, 15_000, 2),
+    "nial": (7, 20, 1800, 0.004, 10_000, 2),
     "silicon": (4, 12, 1680, 0.003, 50_000, 4),
 }
 SCRIPT = """
-include "{deck}"
+include in.{name}
 replicate {across} {across} {along}
 timestep {timestep}
 neighbor 1.0 bin
@@ -68,10 +70,10 @@ def settled_temperature(work: Path, name: str, seed: int) -> float | None:
     if not output.exists():
         across, along, guess, timestep, steps, planes = (2, 4, 1280, 0.001, 10, 2) if TINY else CASES[name]
         start = guess * (1.02 if seed % 2 else 0.98)
-        deck, brief = INPUTS / name / f"in.{name}", min(steps, 3000)
+        brief = min(steps, 3000)
         script = SCRIPT.format(**locals(), hot=3 * guess)
         command = ["lmp", "-log", "none", "-sf", "opt", "-var", "cells", "1"]
-        ended = subprocess.run(command, input=script, cwd=deck.parent, capture_output=True, text=True, check=True)
+        ended = subprocess.run(command, input=script, cwd=work, capture_output=True, text=True, check=True)
         output.write_text(next(line for line in ended.stdout.splitlines() if line.startswith("RESULT")))
     temperature, crystal = map(float, output.read_text().split()[1:])
     return temperature if 0.05 < crystal < 0.9 or TINY else None
@@ -81,7 +83,7 @@ def main() -> None:
     if len(sys.argv) != 4 or sys.argv[1] not in CASES:
         sys.exit(__doc__)
     work = Path(sys.argv[2]).resolve()
-    work.mkdir(parents=True, exist_ok=True)
+    shutil.copytree(INPUTS / sys.argv[1], work, dirs_exist_ok=True)
     runs = [settled_temperature(work, sys.argv[1], seed) for seed in range(1, int(sys.argv[3]) + 1)]
     found = [own for own in runs if own is not None]
     if len(found) < 2:
