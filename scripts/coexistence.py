@@ -71,7 +71,8 @@ def settled_temperature(work: Path, name: str, seed: int) -> float | None:
         across, along, guess, timestep, steps, planes = (2, 4, 1280, 0.001, 10, 2) if TINY else CASES[name]
         start = guess * (1.02 if seed % 2 else 0.98)
         brief = min(steps, 3000)
-        script = SCRIPT.format(**locals(), hot=3 * guess)
+        # Any hotter, and Ni atoms would fall through each other's soft cores.
+        script = SCRIPT.format(**locals(), hot=(2 if name == "nial" else 3) * guess)
         command = ["lmp", "-log", "none", "-sf", "opt", "-var", "cells", "1"]
         ended = subprocess.run(command, input=script, cwd=work, capture_output=True, text=True, check=True)
         output.write_text(next(line for line in ended.stdout.splitlines() if line.startswith("RESULT")))

@@ -5,6 +5,7 @@ use vus_md::Dynamics;
 use vus_particles::geometry::{add_scaled, difference, dot};
 use vus_particles::state::State;
 
+use super::fusion::part_fused;
 use crate::sampler::{Breathing, Chain, ChainRunner};
 
 /// A multiple of every integrator's stages.
@@ -62,7 +63,13 @@ pub fn melt(runner: &ChainRunner, mut state: State) -> Result<State> {
                     .relax(job, &heated(base, HEATING_FACTOR, holds_volume), state, CYCLES)?
                     .state;
             }
-            return Ok(settle(runner, state, 2 * CYCLES)?.state);
+            state = settle(runner, state, 2 * CYCLES)?.state;
+            let parted = part_fused(&mut state.frame, particles)?;
+            if runner.team.decide(parted > 0) {
+                log::debug!("parted {parted} fused pair(s)");
+                state = settle(runner, state, 2 * CYCLES)?.state;
+            }
+            return Ok(state);
         }
     }
     refuse!(

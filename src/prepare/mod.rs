@@ -1,6 +1,7 @@
 //! Makes first states: it melts and relaxes bulk phases, and plants seeds in them.
 
 mod cap;
+mod fusion;
 mod melt;
 mod plant;
 mod seed;

@@ -62,6 +62,25 @@ fn a_metal_is_melted_by_its_deck_or_by_us_and_is_refused_as_a_solid() {
     }
 }
 
+/// The potential's core has a well at its centre, as that of Purja Pun and Mishin has for Ni.
+#[test]
+fn a_melt_leaves_no_atoms_fused() {
+    let forces = "pair_style hybrid/overlay soft 1.3 gauss 0.6\npair_coeff * * soft 30\npair_coeff * * gauss 80 50\n";
+    let folder = with_deck(&format!(
+        "lattice sc 0.75\nregion box block 0 5 0 5 0 5\ncreate_box 1 box\ncreate_atoms 1 box\n\
+         create_atoms 1 single 0.02 0 0\nmass 1 1\n{forces}timestep 0.004\n"
+    ));
+    let fused_pairs = |prepare: &str| {
+        let changes = "order.threshold = 0.9; sampling.cycles = 2; sampling.steps = 2";
+        folder.simulate(prepare, &format!("system.prepare = '{prepare}'; {changes}"));
+        folder.plain(&format!(
+            "read_data {prepare}/final.data\npair_style zero 1.0\npair_coeff * *\ncompute near all coord/atom cutoff 0.5\n\
+             compute all all reduce sum c_near\nthermo_style custom c_all\nrun 0\nprint \"VALUES $(c_all/2)\"\n"
+        ))[0][0]
+    };
+    assert_eq!([fused_pairs("none"), fused_pairs("melt")], [1.0, 0.0]);
+}
+
 #[test]
 fn a_minimisation_is_done() {
     let deck = DECK.replace("create_atoms 1 box", "create_atoms 1 random 100 1 box")
