@@ -30,9 +30,9 @@ pub fn read_window(file: &Document) -> Result<Settings> {
     )?;
     let ceiling = settings.sampling.ceiling;
     file.require(
-        ceiling.is_none_or(|size| (10.0..=limits::NUCLEUS_SIZE).contains(&size)),
+        ceiling.is_none_or(|size| (limits::LOWEST_CEILING..=limits::NUCLEUS_SIZE).contains(&size)),
         "sampling.ceiling",
-        &format!("must be between 10 and {}", limits::NUCLEUS_SIZE),
+        &format!("must be between {} and {}", limits::LOWEST_CEILING, limits::NUCLEUS_SIZE),
     )?;
     if let Some(bias) = settings.bias {
         file.require(ceiling.is_none(), "sampling.ceiling", "serves only a run with no [bias]")?;

@@ -4,7 +4,8 @@
 //! discards no sample: it only calls for another window, where the first ones have left a gap.
 
 use vus_analysis::bias::{Bias, Flattening, size_with, surface};
-use vus_analysis::{Standard, WindowReport};
+use vus_analysis::{Sizes, Standard, WindowReport, share_above};
+use vus_core::limits::LOWEST_CEILING;
 use vus_core::units::rounded;
 use vus_results::layout::{Layout, Run};
 
@@ -31,6 +32,8 @@ const TYPICAL_G1: f64 = -2.0;
 const FITTED_FROM: f64 = 0.2;
 /// The parent phase's run stays below this share of the critical size.
 const CEILING: f64 = 0.7;
+/// If it spends more than this share of its time past the top, it has nucleated. Brief visits are fewer.
+const MOST_PAST_TOP: f64 = 0.05;
 const FEWEST_FITTED: usize = 3;
 
 fn window(x: f64, width: f64, flatten: Flattening, boxes: &Boxes, revision: u32) -> Run {
@@ -59,9 +62,28 @@ pub fn lay_out(size: f64, delta_mu: f64, boxes: &Boxes) -> Layout {
     let flatten = Flattening { delta_mu, g2, g1: TYPICAL_G1 };
     let at = |step: u32| window(lowest + f64::from(step) * spacing, width, flatten, boxes, 0);
     let runs: Vec<Run> = (0..=gaps as u32).map(at).collect();
-    let ceiling = Some((CEILING * size).round());
-    let parent = Some(Run { ceiling, ..Run::new(None, runs[0].atoms, 0) });
+    let parent = Some(Run { ceiling: Some(ceiling(size)), ..Run::new(None, runs[0].atoms, 0) });
     arrange(runs, Layout { planned_size: size, parent, ..Layout::default() })
+}
+
+fn ceiling(critical_size: f64) -> f64 {
+    (CEILING * critical_size).round().max(LOWEST_CEILING)
+}
+
+/// Too high a guess puts the parent phase's ceiling above the `top`, where a nucleus stays for good. If its `sizes` show
+/// that, it starts again under a lower one.
+pub fn lowered(layout: &Layout, top: f64, sizes: &Sizes) -> Option<Layout> {
+    let (parent, Sizes::Chains { chains, .. }) = (layout.parent.as_ref()?, sizes) else {
+        return None;
+    };
+    let past_top = share_above(top, &Vec::from_iter(chains.iter().map(Vec::as_slice)));
+    let (ceiling, changes) = (ceiling(top), layout.changes + 1);
+    let lower = Run { ceiling: Some(ceiling), ..Run::new(None, parent.atoms, changes) };
+    (past_top > MOST_PAST_TOP && parent.ceiling? > top.max(ceiling)).then(|| Layout {
+        parent: Some(lower),
+        changes,
+        ..layout.clone()
+    })
 }
 
 /// Where a window has turned out to lie, in n^⅔.

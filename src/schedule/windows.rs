@@ -236,6 +236,14 @@ impl<'a> SamplingState<'a> {
         }
         let parent = self.data?.unbiased.as_ref()?;
         if self.layout.is_flattened() {
+            let lowered = |fit: &Fit| flat::lowered(self.layout, fit.critical_size, &parent.sizes);
+            if let Some(layout) = fit.and_then(lowered) {
+                let parent = self.terms.parent;
+                let reason = format!(
+                    "the {parent} has passed the top, and starts again under a lower ceiling"
+                );
+                return Some((layout, reason));
+            }
             let top = fit.map(|fit| (fit.critical_size, fit.critical_size_range));
             let hiding = self.runs.iter().filter(|own| own.hides_nucleus);
             let hiding = &Vec::from_iter(hiding.filter_map(|own| own.run.bias));

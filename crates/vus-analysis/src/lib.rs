@@ -41,7 +41,7 @@ pub use forecast::{Forecast, Ideal};
 pub use kinetics::{BarrierTop, ENOUGH_CROSSINGS, Kinetics, Path, Shot};
 pub use movement::mean_square_change;
 pub use rate::{Material, Rate, unit_names};
-pub use window::{Standard, WindowReport, describe};
+pub use window::{Standard, WindowReport, describe, share_above};
 
 /// Sizes up to this are left out of the fit. There a frame holds many clusters of each size, and the
 /// largest one's distribution is not the free energy's.

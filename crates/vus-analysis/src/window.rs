@@ -130,6 +130,7 @@ pub struct Window<'a> {
     pub report: WindowReport,
 }
 
+/// The share of the samples in `chains` whose size exceeds `smallest`.
 pub fn share_above(smallest: f64, chains: &[&[f64]]) -> f64 {
     let sizes = || chains.iter().flat_map(|chain| chain.iter());
     sizes().filter(|&&size| size > smallest).count() as f64 / sizes().count().max(1) as f64

@@ -28,6 +28,8 @@ pub const FEWEST_WALKERS: usize = 4;
 pub const WALKERS: usize = 10_000;
 /// The largest nucleus size or target in a fit.
 pub const NUCLEUS_SIZE: f64 = 1e6;
+/// A ceiling below this size would cut into the parent phase's everyday clusters.
+pub const LOWEST_CEILING: f64 = 10.0;
 /// In one cycle.
 pub const VOLUME_MOVES: u32 = 1000;
 /// In kT: a driving force, a spring, or a coefficient of a free energy.

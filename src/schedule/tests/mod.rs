@@ -294,6 +294,24 @@ fn a_wrong_guess_adds_or_rests_windows_and_ends_at_the_same_barrier() {
     }
 }
 
+/// These sizes are those of NiAl at 1100 K, whose seeds put the top twice too high.
+#[test]
+fn a_parent_phase_that_stays_past_the_top_starts_again_under_a_lower_ceiling() {
+    let first = lay_out(Default::default(), 65.0, SHAPE.driving_force, &ONE_BOX);
+    let lowered = |layout: &Layout, top, past| {
+        let chains = vec![vec![7.0; 100], [vec![7.0; 100 - past], vec![47.0; past]].concat()];
+        super::flat::lowered(layout, top, &Sizes::Chains { chains, discard: None })
+    };
+    assert_eq!([lowered(&first, 28.0, 4), lowered(&first, 46.5, 30)], [None, None]);
+    let second = lowered(&first, 28.0, 30).unwrap();
+    let parent = second.parent.as_ref().unwrap();
+    assert_eq!((parent.name.as_str(), parent.ceiling), ("liquid-1", Some(20.0)));
+    assert!(second.biased().eq(first.biased()));
+    // A liquid that passes a ceiling below the top, or the lowest there is, is too cold.
+    let last = lowered(&second, 8.0, 30).unwrap();
+    assert_eq!([lowered(&second, 28.0, 30), lowered(&last, 8.0, 30)], [None, None]);
+}
+
 /// These sizes are those of hard spheres, whose small clusters cost far less than the guess has it.
 #[test]
 fn a_lowest_window_that_is_pushed_far_up_gets_another_below_it() {

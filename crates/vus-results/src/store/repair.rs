@@ -38,7 +38,8 @@ pub fn stored_runs(directory: &Path) -> Vec<(Run, Summary)> {
 /// For a campaign that has lost its state: every run that it has, as a window.
 fn layout_of(mut runs: Vec<Run>) -> Layout {
     let changes = runs.len() as u32;
-    // Of two runs with one bias, the smaller box was found too small.
+    // Of two runs with one bias, the smaller box was found too small, or the higher ceiling too high.
+    runs.sort_by_key(|run| run.ceiling.map(|size| size as u64));
     runs.sort_by(|a, b| a.target().total_cmp(&b.target()).then(b.atoms.cmp(&a.atoms)));
     runs.dedup_by_key(|run| run.bias);
     let (parent, windows): (Vec<Run>, Vec<Run>) =
