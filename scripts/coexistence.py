@@ -22,7 +22,7 @@ from common import INPUTS, TINY
 # the lattice planes in a cell. Three times as many steps count.
 CASES = {
     "copper": (6, 16, 1280, 0.005, 15_000, 2),
-    "nial": (7, 20, 1800, 0.004, 10_000, 2),
+    "nial": (7, 20, 1800, 0.004, 30_000, 2),
     "silicon": (4, 12, 1680, 0.003, 50_000, 4),
 }
 SCRIPT = """

@@ -94,7 +94,10 @@ def nucleus(
             raise ValueError("`positions` must be periodic for a bubble, or the space around them would be one")
         edges = _opened(edges, points, periodic, abs(cutoff))
     values, labels, sizes, touches_image, doubt = _native.nucleus(
-        points[counted].tobytes(), edges.tolist(), types, json.dumps({**keys, "method": method, "transition": transition})
+        points[counted].tobytes(),
+        edges.tolist(),
+        types,
+        json.dumps({**keys, "method": method, "transition": transition}),
     )
     if doubt:
         warnings.warn(doubt, stacklevel=2)
