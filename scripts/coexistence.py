@@ -19,11 +19,12 @@ from pathlib import Path
 from common import INPUTS, TINY
 
 # Lattice cells across and along, a rough melting point in K, the time step in ps, the steps that settle, and
-# the lattice planes in a cell. Three times as many steps count.
+# the lattice planes in a cell. Three times as many steps count. Last is the temperature that melts one half.
 CASES = {
-    "copper": (6, 16, 1280, 0.005, 15_000, 2),
-    "nial": (7, 20, 1800, 0.004, 30_000, 2),
-    "silicon": (4, 12, 1680, 0.003, 50_000, 4),
+    "copper": (6, 16, 1280, 0.005, 15_000, 2, 3840),
+    # Any hotter, and Ni atoms would fall through each other's soft cores.
+    "nial": (7, 20, 1800, 0.004, 30_000, 2, 3600),
+    "silicon": (4, 12, 1680, 0.003, 50_000, 4, 5040),
 }
 SCRIPT = """
 include in.{name}
@@ -68,11 +69,10 @@ def settled_temperature(work: Path, name: str, seed: int) -> float | None:
     """`None` if the run has lost a phase."""
     output = work / f"{name}-{seed}.txt"
     if not output.exists():
-        across, along, guess, timestep, steps, planes = (2, 4, 1280, 0.001, 10, 2) if TINY else CASES[name]
+        across, along, guess, timestep, steps, planes, hot = (2, 4, 1280, 0.001, 10, 2, 3840) if TINY else CASES[name]
         start = guess * (1.02 if seed % 2 else 0.98)
         brief = min(steps, 3000)
-        # Any hotter, and Ni atoms would fall through each other's soft cores.
-        script = SCRIPT.format(**locals(), hot=(2 if name == "nial" else 3) * guess)
+        script = SCRIPT.format(**locals())
         command = ["lmp", "-log", "none", "-sf", "opt", "-var", "cells", "1"]
         ended = subprocess.run(command, input=script, cwd=work, capture_output=True, text=True, check=True)
         output.write_text(next(line for line in ended.stdout.splitlines() if line.startswith("RESULT")))
